@@ -1,0 +1,5 @@
+"""`python -m cellcache` is the `cellcache` command."""
+
+from cellcache.cli.app import main
+
+main()

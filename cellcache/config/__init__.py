@@ -1,0 +1,1 @@
+"""Scenarios, plans and settings: the data that every other package shares."""

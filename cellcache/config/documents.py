@@ -1,0 +1,99 @@
+"""Reading and writing the JSON documents that users keep: scenarios, plans and state."""
+
+import json
+import os
+import secrets
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from cellcache.config.errors import InputError, explain
+from cellcache.config.limits import MAX_DOCUMENT_BYTES
+
+StrPath = str | os.PathLike[str]
+
+
+class Model(BaseModel):
+    """An immutable record that refuses unknown fields, since those are usually misspelt."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Document(Model):
+    """A model that is stored as a JSON file with a format version."""
+
+    format: int = 1
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_format(cls, data: Any) -> Any:
+        # Before the fields, because a later format may have fields that this one lacks.
+        if isinstance(data, dict) and data.get("format", 1) != 1:
+            raise ValueError(
+                f"format {data['format']!r} is unknown: this version of cellcache reads format 1"
+            )
+        return data
+
+    @classmethod
+    def read(cls, path: StrPath) -> Self:
+        """Read and check a JSON file."""
+        try:
+            return cls.model_validate(_read_json(Path(path)))
+        except ValidationError as error:
+            raise InputError(f"{path}: {explain(error)}") from None
+
+    def save(self, path: StrPath) -> None:
+        """Write the document as JSON, replacing the file atomically."""
+        with replacing(path) as file:
+            file.write(self.model_dump_json(exclude_none=True).encode() + b"\n")
+
+
+@contextmanager
+def replacing(path: StrPath) -> Iterator[BinaryIO]:
+    """Open a file that takes the place of `path` only once it is whole and on disk."""
+    target = Path(os.path.realpath(path))
+    draft = target.parent / f".cellcache-{secrets.token_hex(6)}.part"
+    try:
+        if target.exists() and not target.is_file():  # a device or pipe must not be replaced
+            with Path(path).open("wb") as file:
+                yield file
+            return
+        try:
+            with draft.open("xb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write: {error.strerror or error}") from None
+
+
+def _read_json(path: Path) -> Any:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_DOCUMENT_BYTES + 1)
+        if len(data) > MAX_DOCUMENT_BYTES:
+            raise ValueError(f"larger than the limit of {MAX_DOCUMENT_BYTES // 2**20} MiB")
+        return json.loads(data, object_pairs_hook=_without_repeats)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except RecursionError:
+        raise InputError(f"{path}: nested too deeply") from None
+    except (json.JSONDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{path}: not valid JSON: {error}") from None
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    mapping = dict(pairs)
+    if len(mapping) < len(pairs):
+        [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
+        raise ValueError(f"the key {key!r} appears twice in one object")
+    return mapping

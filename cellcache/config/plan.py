@@ -1,0 +1,88 @@
+"""The plan, format 1, and the constraints that it must meet."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Annotated
+
+from pydantic import Field
+
+from cellcache.config.documents import Document, Model
+from cellcache.config.scenario import Id, Scenario
+
+COMPLETE = 1 - 1e-9
+"""The share of a file from which a download, or a stored copy, counts as whole."""
+
+Fraction = Annotated[float, Field(ge=0, le=1)]
+Holdings = dict[Id, Fraction]
+"""The stored fraction of each file at one helper."""
+
+
+class Route(Model):
+    """Some of one user's requests for one file, and the helper that serves them."""
+
+    user: Id
+    file: Id
+    helper: Id
+    requests: int = Field(ge=1)
+
+
+class Figures(Model):
+    """What a plan achieves. `failure_*` is about moving users, and `macro_*` about the crowd."""
+
+    failure_probability: Fraction | None = None
+    failure_interval: tuple[Fraction, Fraction] | None = None
+    """A 95% interval, present when the walks were sampled."""
+    failure_lower_bound: Fraction | None = None
+    macro_requests: int | None = Field(None, ge=0)
+    macro_bytes: int | None = Field(None, ge=0)
+    macro_bytes_lower_bound: int | None = Field(None, ge=0)
+
+    def figures(self) -> dict[str, object]:
+        """Return the figures that are present, by name."""
+        return self.model_dump(include=set(Figures.model_fields), exclude_none=True)
+
+
+class Plan(Figures, Document):
+    """What each helper stores, where each request goes, and what that achieves."""
+
+    allocation: dict[Id, Holdings]
+    routes: list[Route] | None = None
+    """Requests with no route go to the macro station."""
+
+    def faults(self, scenario: Scenario) -> Iterator[str]:
+        """Yield each way in which the plan breaks the scenario's constraints."""
+        sizes = {file.id: file.size for file in scenario.files}
+        caches = {helper.id: helper.cache for helper in scenario.helpers}
+        for helper, held in self.allocation.items():
+            if helper not in caches:
+                yield f"the scenario has no helper {helper!r}"
+            elif unknown := held.keys() - sizes.keys():
+                yield f"the scenario has no file {min(unknown)!r}"
+            elif not fits(held, sizes, caches[helper]):
+                yield f"helper {helper!r} overfills its cache"
+        yield from self._routing_faults(scenario, sizes)
+
+    def _routing_faults(self, scenario: Scenario, sizes: dict[str, int]) -> Iterator[str]:
+        users = {user.id: user for user in scenario.users or ()}
+        routed: Counter[tuple[str, str]] = Counter()
+        sent: Counter[str] = Counter()
+        for route in self.routes or ():
+            user = users.get(route.user)
+            routed[route.user, route.file] += route.requests
+            sent[route.helper] += route.requests * sizes.get(route.file, 0)
+            if user is None:
+                yield f"the scenario has no user {route.user!r}"
+            elif routed[user.id, route.file] > user.requests.get(route.file, 0):
+                yield f"user {user.id!r} has more routes than requests for {route.file!r}"
+            elif route.helper not in user.helpers:
+                yield f"helper {route.helper!r} is out of the range of user {user.id!r}"
+            elif self.allocation.get(route.helper, {}).get(route.file, 0) < COMPLETE:
+                yield f"helper {route.helper!r} has a route for {route.file!r} but not all of it"
+        for helper in scenario.helpers:
+            if sent[helper.id] > (helper.bandwidth or 0):
+                yield f"helper {helper.id!r} exceeds its bandwidth"
+
+
+def fits(held: Holdings, sizes: dict[str, int], cache_bytes: int) -> bool:
+    """Say whether holdings fit a cache, up to the rounding of their fractions."""
+    return sum(sizes[file] * share for file, share in held.items()) <= cache_bytes * (1 + 1e-9)
