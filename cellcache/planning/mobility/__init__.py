@@ -1,0 +1,1 @@
+"""Chapter 1: coded storage for users on the move."""
