@@ -1,0 +1,24 @@
+"""The thesis's two distributed methods, in which each helper decides alone."""
+
+from cellcache.planning.mobility.briefing import Briefing
+from cellcache.planning.mobility.exchange import Question, Steps, StorageResult
+from cellcache.planning.mobility.poll import Poll
+from cellcache.planning.mobility.problem import StorageProblem
+
+
+def hua(problem: StorageProblem, *, seed: int, time_limit: float | None) -> Steps:
+    """The Heuristic Uncoded Algorithm: each helper stores its most popular whole files."""
+    briefing = Briefing(problem)
+    stored = yield from Poll(problem).ask_all(
+        lambda helper: Question(task="popular", statistics=briefing.statistics(helper, alone=True))
+    )
+    return StorageResult(stored / problem.sizes)
+
+
+def aca(problem: StorageProblem, *, seed: int, time_limit: float | None) -> Steps:
+    """The Approximation Coded Algorithm: each helper maximises the expected download, eq. (17)."""
+    briefing = Briefing(problem)
+    stored = yield from Poll(problem).ask_all(
+        lambda helper: Question(task="knapsack", statistics=briefing.statistics(helper))
+    )
+    return StorageResult(stored / problem.sizes)

@@ -1,0 +1,56 @@
+"""The table of storage solvers, and running one without a fleet."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from cellcache.config.errors import InputError
+from cellcache.planning.mobility.exchange import Steps, StorageResult
+from cellcache.planning.mobility.independent import aca, hua
+from cellcache.planning.mobility.local import LocalSolver
+from cellcache.planning.mobility.problem import StorageProblem
+
+
+class Method(Protocol):
+    """The signature of every solver. Only a time limit, in seconds, may make two runs differ."""
+
+    def __call__(
+        self, problem: StorageProblem, *, seed: int, time_limit: float | None
+    ) -> Steps: ...
+
+
+@dataclass(frozen=True)
+class Solver:
+    """A row of the table."""
+
+    summary: str
+    steps: Method
+    distributed: bool = True
+    """Whether the helpers do the work, so that it can run on a fleet."""
+
+
+SOLVERS: dict[str, Solver] = {
+    "hua": Solver("the most popular whole files", hua),
+    "aca": Solver("the thesis's knapsack, which maximises the expected download", aca),
+}
+DEFAULT = "aca"
+
+
+def solve(
+    problem: StorageProblem, name: str = DEFAULT, *, seed: int = 0, time_limit: float | None = None
+) -> StorageResult:
+    """Run a solver in this process, with the result that a fleet would reach."""
+    if name not in SOLVERS:
+        raise InputError(f"there is no storage solver {name!r}: choose from {', '.join(SOLVERS)}")
+    return answer_locally(SOLVERS[name].steps(problem, seed=seed, time_limit=time_limit), problem)
+
+
+def answer_locally(steps: Steps, problem: StorageProblem) -> StorageResult:
+    """Run a solver's steps to their end, with a `LocalSolver` in the place of each helper."""
+    helpers = list(map(LocalSolver, problem.cache_bytes.tolist(), problem.slot_bytes.tolist()))
+    try:
+        questions = next(steps)
+        while True:
+            questions = steps.send({h: helpers[h].answer(asked) for h, asked in questions.items()})
+    except StopIteration as end:
+        result: StorageResult = end.value
+        return result
