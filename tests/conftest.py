@@ -12,3 +12,11 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def mosquitto(tmp_path):
+    from tests.support.brokers import Mosquitto
+
+    with Mosquitto(tmp_path) as broker:
+        yield broker

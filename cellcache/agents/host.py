@@ -1,0 +1,60 @@
+"""Many helper agents in one process, each with its own task and its own MQTT connection."""
+
+import logging
+from collections.abc import Callable, Coroutine, Sequence
+from typing import Any
+
+from cellcache.agents.helper import HelperAgent
+from cellcache.agents.state import HelperState, helper_folder
+from cellcache.broker.agent import Superseded
+from cellcache.broker.shell import Shell
+from cellcache.broker.tasks import Worker, allow_open_files, task_group
+from cellcache.config.scenario import Helper
+from cellcache.config.settings import Connection, Operation
+from cellcache.config.state import StateFile
+
+log = logging.getLogger(__name__)
+
+Companion = Callable[[HelperAgent, Shell], Coroutine[Any, Any, None]]
+"""A task that runs beside a helper for as long as it does, such as its HTTP server."""
+
+
+async def host_helpers(
+    helpers: Sequence[Helper],
+    connection: Connection,
+    operation: Operation,
+    *,
+    companion: Companion | None = None,
+    give_up_after: float | None = None,
+) -> None:
+    """Run helpers until cancelled. One that is superseded stops alone, unless it is the last."""
+    allow_open_files(len(helpers))
+    connections = connection.for_helpers([helper.id for helper in helpers])
+    worker, remaining = Worker(), len(helpers)
+
+    async def run(agent: HelperAgent, shell: Shell) -> None:
+        nonlocal remaining
+        try:
+            async with task_group() as tasks:
+                if companion:
+                    tasks.create_task(companion(agent, shell))
+                await shell.run()
+        except Superseded as error:
+            remaining -= 1
+            if not remaining:
+                raise
+            log.warning("%s", error)
+
+    agents = [_restored(helper, operation) for helper in helpers]
+    async with task_group() as tasks:
+        for agent, own in zip(agents, connections, strict=True):
+            quiet = agent is not agents[0]
+            shell = Shell(agent, own, worker=worker, give_up_after=give_up_after, quiet=quiet)
+            tasks.create_task(run(agent, shell), name=agent.presence.name)
+
+
+def _restored(helper: Helper, operation: Operation) -> HelperAgent:
+    if operation.state is None:
+        return HelperAgent(helper, heartbeat=operation.heartbeat)
+    file = StateFile(HelperState, helper_folder(operation.state, helper.id))
+    return HelperAgent(helper, heartbeat=operation.heartbeat, state=file.found, save=file.save)

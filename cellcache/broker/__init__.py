@@ -1,0 +1,1 @@
+"""MQTT: topics, msgpack messages, the client adapter and the embedded broker."""

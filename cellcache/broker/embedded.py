@@ -1,0 +1,91 @@
+"""The embedded broker: amqtt, on loopback only, since it checks no login and enforces no ACL."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from functools import partial
+from typing import Any
+
+from amqtt.broker import Broker
+from amqtt.errors import BrokerError
+from amqtt.session import Session
+from paho.mqtt.matcher import MQTTMatcher
+
+from cellcache.config.errors import CellcacheError
+
+HOST = "127.0.0.1"
+SHUTDOWN_SECONDS = 5
+
+
+class _Broker(Broker):
+    """amqtt, without the scans of all filters and all retained topics that make it quadratic."""
+
+    port = 0
+
+    def __init__(self, port: int) -> None:
+        plugins = {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}}
+        listeners = {"default": {"type": "tcp", "bind": f"{HOST}:{port}"}}
+        super().__init__({"listeners": listeners, "plugins": plugins})
+        self._filters: Any = MQTTMatcher()  # type: ignore[no-untyped-call]
+
+    async def _create_server_instance(self, listener_name: str, *args: Any) -> asyncio.Server:  # type: ignore[override]
+        # A fleet connects all at once, which overflows the default backlog of 100.
+        accept = partial(self.stream_connected, listener_name=listener_name)
+        server = await asyncio.start_server(accept, HOST, args[2], backlog=4096)
+        self.port = server.sockets[0].getsockname()[1]
+        return server
+
+    async def add_subscription(self, subscription: tuple[str, int], session: Session) -> int:
+        self._filters[subscription[0]] = subscription[0]
+        return await super().add_subscription(subscription, session)
+
+    async def _broadcast_message(
+        self,
+        session: Session | None,
+        topic: str | None,
+        data: bytes | bytearray | None,
+        force_qos: int | None = None,
+    ) -> None:
+        for topic_filter in list(self._filters.iter_match(topic)):
+            for target, qos in self._subscriptions.get(topic_filter, ()):
+                handler = self._get_handler(target)
+                if handler and target.transitions.state == "connected":
+                    publish = handler.mqtt_publish(topic or "", data or b"", qos, retain=False)
+                    self._tasks_queue.append(asyncio.ensure_future(publish))
+        while self._tasks_queue and self._tasks_queue[0].done():
+            with suppress(Exception, asyncio.CancelledError):  # that subscriber has gone
+                self._tasks_queue.popleft().result()
+
+    async def _publish_retained_messages_for_subscription(
+        self, subscription: tuple[str, int], session: Session
+    ) -> None:
+        # On each connection, amqtt calls this for every filter of every client.
+        subscribers = self._subscriptions.get(subscription[0], ())
+        handler = self._get_handler(session)
+        if not handler or not any(target is session for target, _ in subscribers):
+            return
+        topic_filter, qos = subscription
+        stem = topic_filter.partition("+")[0].removesuffix("#").removesuffix("/")
+        for topic in [topic for topic in self._retained_messages if topic.startswith(stem)]:
+            retained = self._retained_messages.get(topic)
+            if retained and self._matches(topic, topic_filter):
+                with suppress(Exception):  # the subscriber has gone
+                    await handler.mqtt_publish(topic, retained.data, qos, retain=True)
+
+
+@asynccontextmanager
+async def embedded_broker(port: int = 0) -> AsyncIterator[str]:
+    """Run a broker, on a free port unless one is given, and yield its URL."""
+    for name in ("amqtt", "transitions"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    broker = _Broker(port)
+    try:
+        await broker.start()
+    except BrokerError as error:
+        raise CellcacheError(f"cannot listen on {HOST}:{port}: {error.__cause__}") from None
+    try:
+        yield f"mqtt://{HOST}:{broker.port}"
+    finally:
+        with suppress(TimeoutError):  # it can hang on Python 3.13
+            await asyncio.wait_for(broker.shutdown(), SHUTDOWN_SECONDS)
