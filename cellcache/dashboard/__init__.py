@@ -1,0 +1,1 @@
+"""The web page of a fleet, fed by MQTT topics alone."""
