@@ -1,0 +1,43 @@
+"""Why requests go to the macro station."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cellcache.config.arrays import Bools, Ints
+from cellcache.planning.routing.network import totals
+from cellcache.planning.routing.problem import RoutingProblem
+
+
+@dataclass(frozen=True)
+class Traffic:
+    """An amount of traffic, counted both ways."""
+
+    requests: int
+    bytes: int
+
+
+def macro_causes(problem: RoutingProblem, cached: Bools, routes: Ints) -> dict[str, Traffic]:
+    """Split a valid plan's macro traffic by the first thing that each request lacks.
+
+    The keys are `no_helper_in_range`, `not_cached_in_range` and `out_of_bandwidth`. The last is
+    every request left unrouted although a helper in range holds its file.
+    """
+    user, file, count = problem.requests.T
+    size = problem.file_bytes[file]
+    row, helper = problem.helpers_in_range(user)
+    in_range = np.bincount(row, minlength=len(user)) > 0
+    held = totals(row, cached[helper, file[row]].astype(np.int64), len(user)) > 0
+
+    def traffic(rows: Bools) -> Traffic:
+        return Traffic(int(count[rows].sum()), int(count[rows] @ size[rows]))
+
+    servable = traffic(held)
+    return {
+        "no_helper_in_range": traffic(~in_range),
+        "not_cached_in_range": traffic(in_range & ~held),
+        "out_of_bandwidth": Traffic(
+            servable.requests - int(routes[:, 3].sum()),
+            servable.bytes - (problem.total_bytes - problem.macro_bytes(routes)),
+        ),
+    }
