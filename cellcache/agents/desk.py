@@ -10,7 +10,10 @@ from cellcache.config.plan import COMPLETE
 
 
 class Desk:
-    """Gives out shares of files, within the helper's rate and bandwidth."""
+    """Gives out shares of files, within the helper's rate and bandwidth.
+
+    Where there are real bytes, `held` says how much of the file is on disk so far.
+    """
 
     def __init__(self, state: HelperState) -> None:
         self.state = state
@@ -30,10 +33,10 @@ class Desk:
         sizes = self.state.sizes
         self._reserved_bytes = sum(r.requests * sizes.get(r.file, 0) for r in table.routes)
 
-    def meet(self, request: Request) -> float:
+    def meet(self, request: Request, *, held: float = 1) -> float:
         """Return the share that a moving user gets in this slot, u^k of eq. (2)."""
         per_slot = self.state.slot_bytes / request.size
-        unseen = self.state.allocation.get(request.file, 0) - request.contacts * per_slot
+        unseen = min(held, self.state.allocation.get(request.file, 0)) - request.contacts * per_slot
         share = max(0.0, min(unseen, per_slot, 1 - request.collected))
         if request.previous is None:
             self._starts[request.file] += request.count
@@ -48,7 +51,7 @@ class Desk:
                 self._moving.count(request.count, request.size, cause)
         return share
 
-    def admit(self, request: Request, period: int) -> int:
+    def admit(self, request: Request, period: int, *, held: float = 1) -> int:
         """Return how many of a stationary user's requests are served in this period.
 
         Requests in the routing table come first. Others get only the bandwidth that it leaves.
@@ -58,7 +61,7 @@ class Desk:
             self._served.clear()
         key, size, count = (request.user, request.file), request.size, request.count
         self._demand[request.user][request.file] += count
-        if self.state.allocation.get(request.file, 0) < COMPLETE:
+        if min(held, self.state.allocation.get(request.file, 0)) < COMPLETE:
             self._crowd.count(count, size, "not_cached")
             return 0
         room = max(0, self.state.bandwidth - self._sent_bytes) // size

@@ -17,6 +17,7 @@ from cellcache.broker.messages import (
     Inventory,
     Message,
     Observations,
+    OriginStatus,
     Proposal,
     Requests,
     Responses,
@@ -53,12 +54,15 @@ class HelperAgent(Agent):
                 for k in (HelperStatus, Drain, Routes, Statistics, Requests)
             ),
             *(Subscription(kind, self.id, parts_only=True) for kind in (Allocation, Inventory)),
+            Subscription(OriginStatus),
         ]
         state = state or HelperState()
         if not fits(state.allocation, state.sizes, settings.cache):
             log.warning("helper %r starts empty: its cache has become too small", self.id)
             state = HelperState(round=state.round, draining=state.draining)
         self.desk = Desk(state)
+        self.origin: OriginStatus | None = None
+        """Where real content comes from, if the fleet has any."""
         self._save = save
         self._asked = (state.round, 0, 0)  # the latest step seen, as `_order` gives it
         self._reply: Message | None = None  # to that step, for when it is asked again
@@ -93,6 +97,8 @@ class HelperAgent(Agent):
             case Drain(draining=draining) if draining != self.state.draining:
                 saving = self._keep(self.state.model_copy(update={"draining": draining}))
                 return [*saving, self._status()]
+            case OriginStatus() if self.origin is None or message.supersedes(self.origin):
+                self.origin = message
             case HelperStatus() if self.presence.is_contradicted(message, retained=retained):
                 return self.connected(now)
         return []

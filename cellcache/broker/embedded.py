@@ -29,7 +29,7 @@ class _Broker(Broker):
         super().__init__({"listeners": listeners, "plugins": plugins})
         self._filters: Any = MQTTMatcher()  # type: ignore[no-untyped-call]
 
-    async def _create_server_instance(self, listener_name: str, *args: Any) -> asyncio.Server:  # type: ignore[override]
+    async def _create_server_instance(self, listener_name: str, *args: Any) -> asyncio.Server:
         # A fleet connects all at once, which overflows the default backlog of 100.
         accept = partial(self.stream_connected, listener_name=listener_name)
         server = await asyncio.start_server(accept, HOST, args[2], backlog=4096)

@@ -55,6 +55,12 @@ class Status(Message):
         """Of two statuses on one topic, the one with the higher rank is the newer."""
         return self.session, self.connection, not self.online
 
+    def supersedes(self, known: "Status", *, given_up: bool = False) -> bool:
+        """Say whether this is news, and not a late message."""
+        # Once a later session has ended, an earlier one may speak: its clock was set back.
+        took_over = self.online and (given_up or not known.online) and self.session < known.session
+        return took_over or self.rank >= known.rank
+
 
 class HelperStatus(Status, HelperMessage):
     """Whether a helper is there, and what it offers. Also its will and its heartbeat."""

@@ -1,10 +1,15 @@
 """The `cellcache` command."""
 
 import logging
+import os
+import signal
 import sys
+import threading
+from functools import partial
 from importlib import import_module
 from importlib.metadata import version
 from importlib.util import find_spec
+from types import FrameType
 from typing import Annotated
 
 import typer
@@ -18,6 +23,8 @@ COMMANDS = {
     "Running a fleet": ["run", "deploy", "replay", "watch", "drain", "fetch"],
     "Single services": ["broker", "helper", "coordinator", "dashboard", "origin", "health"],
 }
+LIVE = {"run", "replay", "watch", "broker", "helper", "coordinator", "dashboard", "origin"}
+"""These run until stopped, so being stopped is no failure."""
 
 
 def _print_version(wanted: bool) -> None:
@@ -48,13 +55,33 @@ def build(only: str | None = None) -> typer.Typer:
 
 
 def main() -> None:
-    """Run a command, and turn the failures that users should hear of into exit codes."""
+    """Run a command, and turn signals and expected failures into exit codes."""
+    name = sys.argv[1] if sys.argv[1:] else None
+    is_live = (name in LIVE and "--once" not in sys.argv) or "--live" in sys.argv
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, partial(_stop, 0 if is_live else 1))
     logger = logging.getLogger("cellcache")
     logger.addHandler(LogHandler())
     logger.setLevel(logging.INFO)
     logger.propagate = False
     try:
-        build(sys.argv[1] if sys.argv[1:] else None)(prog_name="cellcache")
+        build(name)(prog_name="cellcache")
     except CellcacheError as error:
         err.print(f"error: {error}", soft_wrap=True)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        _exit(2 if isinstance(error, InputError) else 1)
+    except SystemExit as end:
+        _exit(end.code)
+
+
+def _stop(code: int, _number: int, _frame: FrameType | None) -> None:
+    if code:
+        print("\nstopped before the end", file=sys.stderr)
+    sys.exit(code)
+
+
+def _exit(code: int | str | None) -> None:
+    # A solver's thread may still be inside HiGHS, which aborts if Python shuts down around it.
+    if isinstance(code, int) and any(thread.daemon for thread in threading.enumerate()):
+        sys.stdout.flush()
+        os._exit(code)
+    sys.exit(code)

@@ -1,0 +1,1 @@
+"""The coordinator agent: membership, statistics, rounds and routing tables."""

@@ -1,0 +1,299 @@
+"""The coordinator agent's decisions: when to plan, whom to wait for, and what to commit."""
+
+import logging
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import partial
+
+from cellcache.broker.agent import Actions, Agent, Job, Presence
+from cellcache.broker.messages import (
+    MAX_NUMBER,
+    Allocation,
+    CoordinatorStatus,
+    CurrentScenario,
+    HelperMessage,
+    HelperStatus,
+    MacroObservations,
+    Message,
+    Observations,
+    Proposal,
+    Routes,
+    Summary,
+)
+from cellcache.broker.topics import Subscription
+from cellcache.config.errors import CellcacheError, InputError
+from cellcache.config.scenario import Scenario
+from cellcache.config.settings import Operation
+from cellcache.coordinator.bulletin import Bulletin
+from cellcache.coordinator.knowledge import Knowledge
+from cellcache.coordinator.membership import Roster, name_some
+from cellcache.coordinator.poll import Poll
+from cellcache.coordinator.rounds import Outcome, Questions, Round
+from cellcache.coordinator.statistics import CoordinatorState
+from cellcache.coordinator.timing import LinkClock, Schedule
+from cellcache.planning.mobility.solvers import SOLVERS
+from cellcache.planning.planner import Options
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(eq=False)
+class _Running:
+    """A round that is under way."""
+
+    round: Round
+    started_at: float
+    poll: Poll | None = None
+    gone: set[str] = field(default_factory=set)
+
+
+class Coordinator(Agent):
+    """Commits a round every period or, with `once`, a single round with every helper."""
+
+    subscriptions = (
+        Subscription(Summary),
+        Subscription(CoordinatorStatus),
+        Subscription(Allocation),
+        Subscription(HelperStatus),
+        Subscription(Proposal),
+        Subscription(Observations),
+        Subscription(MacroObservations),
+        Subscription(Routes, parts_only=True),
+        Subscription(CurrentScenario, parts_only=True),
+    )
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        options: Options,
+        operation: Operation,
+        *,
+        once: bool = False,
+        state: CoordinatorState | None = None,
+        save: Callable[[CoordinatorState], None] | None = None,
+    ) -> None:
+        if not SOLVERS[options.storage].distributed:
+            raise InputError(f"{options.storage} is not distributed: use it with `cellcache plan`")
+        self.presence = Presence("the coordinator")
+        self.roster = Roster(helper.id for helper in scenario.helpers)
+        self.bulletin = Bulletin(self.presence.session, operation.period)
+        self.outcome: Outcome | None = None
+        """The last committed round."""
+        self.knowledge = Knowledge(scenario, state or CoordinatorState(), operation.memory, save)
+        self._options, self._operation, self._once = options, operation, once
+        self._clock = LinkClock(operation)
+        self._schedule = Schedule(operation)
+        self.tick_seconds = min(self._clock.beat, operation.period) / 10
+        self._latest_round = state.round if state else 0
+        self._running: _Running | None = None
+        self._available: set[str] = set()
+        self._has_rival = False
+
+    @property
+    def activity(self) -> str:
+        """What is going on, for a progress bar."""
+        if self._running is None:
+            return f"{len(self._available)} of {len(self.roster)} helpers online"
+        current = self._running.round
+        return f"round {current.number}, " + (f"step {current.step}" if current.step else "solving")
+
+    def connecting(self) -> Message:
+        self.presence.connection += 1
+        return self._status(online=False)
+
+    def connected(self, now: float) -> Actions:
+        self._clock.connected(now)
+        self._schedule.connected(now)
+        for member in self.roster.values():
+            member.heard_at = self._clock.time  # they need time to reconnect, as we did
+        return [self._status()]
+
+    def tick(self, now: float) -> Actions:
+        beat = [self._status()] if self._clock.should_beat(now) else []
+        return [*beat, *self._start_if_due(now)]
+
+    def receive(self, message: Message, now: float, *, retained: bool = False) -> Actions:
+        if isinstance(message, HelperMessage) and not self.roster.lists(message.helper):
+            return []
+        if message.round > MAX_NUMBER // 2:
+            log.warning("dropped a message whose round leaves no numbers to count on with")
+            return []
+        self._keep_ahead_of(message.round, now)
+        match message:
+            case CoordinatorStatus():
+                return self._hear_coordinator(message, now, retained=retained)
+            case Summary() if message.session != self.presence.session:
+                self._keep_ahead_of(message.round, now, committed=True)
+                return self.bulletin.hear(message)
+            case HelperStatus():
+                self.roster[message.helper].hear(message, self._clock.time)
+                return [*self._review(message.helper, now), *self._start_if_due(now)]
+            case Proposal() | Allocation():
+                return self._hear_reply(message, now)
+            case Observations() | MacroObservations():
+                self.knowledge.observe(message)
+        return []
+
+    def _keep_ahead_of(self, number: int, now: float, *, committed: bool = False) -> None:
+        """Round numbers only rise, whatever a restart has lost: start again if ours is behind."""
+        self._latest_round = max(self._latest_round, number)
+        if self._running and number + committed > self._running.round.number:
+            self._running = None
+            self._schedule.changed(now)
+
+    def _hear_coordinator(
+        self, status: CoordinatorStatus, now: float, *, retained: bool
+    ) -> Actions:
+        self._has_rival |= status.online and status.session != self.presence.session
+        if self.presence.is_contradicted(status, retained=retained):
+            return [self._status()]
+        if retained or status.connection != self.presence.connection:
+            return []
+        self._clock.echo(now)
+        # Only after a whole beat, in which a successor would have objected.
+        restated = self.bulletin.restate() if self._clock.echoes == 2 else []
+        return [*restated, *self._deal_with_silence(now), *self._start_if_due(now)]
+
+    def _hear_reply(self, reply: Proposal | Allocation, now: float) -> Actions:
+        member = self.roster[reply.helper]
+        if isinstance(reply, Allocation):
+            member.hold(reply)
+        if member.status is None or reply.session != member.status.session:
+            return []
+        member.heard_at = self._clock.time
+        if self._running and self._running.poll:
+            self._running.poll.take(reply, self._clock.time)
+        return self._review(reply.helper, now) if isinstance(reply, Allocation) else self._pursue()
+
+    def _deal_with_silence(self, now: float) -> Actions:
+        link_time = self._clock.time
+        silent = {helper for helper, member in self.roster.items() if member.is_overdue(link_time)}
+        repeated: Actions = []
+        if self._running and (poll := self._running.poll):
+            if poll.quiet_for(link_time) > self._operation.patience:
+                silent.update(poll.silent())
+            elif poll.quiet_for(link_time) > 1.5 * self._clock.beat:
+                repeated = poll.ask_again()
+        if silent and self._once:
+            raise _silence(silent)
+        if silent:
+            log.warning("going on without silent helpers: %s", name_some(silent))
+        for helper in silent:
+            self.roster[helper].give_up()
+        return [*repeated, *(action for h in sorted(silent) for action in self._review(h, now))]
+
+    def _review(self, helper: str, now: float) -> Actions:
+        """Act on news of a helper: withdraw routes that it cannot serve, and plan for a change."""
+        member, running = self.roster[helper], self._running
+        if member.has_changed():
+            self._schedule.changed(now)
+            (self._available.add if member.offer else self._available.discard)(helper)
+            if running and helper in running.round.members:
+                running.gone.add(helper)
+                if running.poll:
+                    running.poll.drop(helper)
+        servable = member.servable
+        withdrawn = [] if servable is None else self.bulletin.withdraw(helper, servable)
+        return [*withdrawn, *self._pursue()]
+
+    def _start_if_due(self, now: float) -> Actions:
+        # The first echo follows all that was retained. After an outage, the second restates.
+        if self._running or self._clock.echoes < (2 if self.outcome else 1):
+            return []
+        everyone_is_there = len(self._available) == len(self.roster)
+        if self._once and (self.outcome or not everyone_is_there):
+            if not self.outcome and self._schedule.is_stuck(now):
+                raise _silence(self.roster.keys() - self._available)
+            return []
+        if not self._schedule.is_due(now, everyone_is_there=everyone_is_there):
+            return []
+        self._schedule.started(now)
+        self._latest_round += 1 + self._has_rival  # which may be committing the next number now
+        self._has_rival = False
+        members = {helper: self.roster[helper] for helper in self._available}
+        begun = Round(
+            number=self._latest_round,
+            session=self.presence.session,
+            learn=self.knowledge.update(self._latest_round, self.roster.offline()),
+            members={helper: member.status for helper, member in members.items() if member.status},
+            held={helper: member.held for helper, member in members.items() if member.held},
+            options=self._options,
+            operation=None if self._once else self._operation,
+            previous=self.outcome,
+        )
+        self._running = _Running(begun, now)
+        return [Job(partial(begun.advance, None), partial(self._ask, self._running))]
+
+    def _ask(self, running: _Running, questions: Questions | None, _now: float) -> Actions:
+        if running is not self._running:
+            return []
+        if self._once and running.gone:
+            raise _silence(running.gone)
+        if questions is None:
+            return self._conclude(running)
+        questions = {h: asked for h, asked in questions.items() if h not in running.gone}
+        running.poll = Poll(questions, self._clock.time)
+        withdrawn = [
+            table
+            for helper, asked in questions.items()
+            if asked.adopt is not None
+            for table in self.bulletin.withdraw(helper, asked.adopt)
+        ]
+        return [*withdrawn, *self._pursue()]
+
+    def _pursue(self) -> Actions:
+        running = self._running
+        if running is None or running.poll is None:
+            return []
+        if not running.poll.is_complete:
+            return running.poll.send_more()
+        replies, running.poll = running.poll.replies, None
+        return [Job(partial(running.round.advance, replies), partial(self._ask, running))]
+
+    def _conclude(self, running: _Running) -> Actions:
+        work = partial(running.round.conclude, frozenset(running.gone))
+        return [Job(work, partial(self._commit, running))]
+
+    def _commit(self, running: _Running, outcome: Outcome, now: float) -> Actions:
+        if running is not self._running:
+            return []
+        if not running.gone <= outcome.absent:  # more have left while it was being worked out
+            return self._conclude(running)
+        if self._once and outcome.absent:
+            raise _silence(outcome.absent)
+        self._running, self.outcome = None, outcome
+        used = running.round.members.keys() - outcome.absent
+        drained = self.roster.draining() - used
+        moving, crowd = self.knowledge.take_outcomes()
+        summary = Summary(
+            round=running.round.number,
+            step=running.round.step,
+            session=self.presence.session,
+            committed_at=time.time(),
+            seconds=now - running.started_at,
+            period_seconds=self._operation.period,
+            storage=self._options.storage,
+            routing=self._options.routing,
+            helpers_online=len(used),
+            helpers_total=len(self.roster),
+            offline=sorted(self.roster.keys() - used - drained),
+            drained=sorted(drained),
+            measured_moving=moving,
+            measured_crowd=crowd,
+            **outcome.figures(),
+        )
+        return self.bulletin.commit(self.knowledge.scenario, outcome.plan, summary)
+
+    def _status(self, *, online: bool = True) -> CoordinatorStatus:
+        return CoordinatorStatus(
+            round=self._latest_round,
+            online=online,
+            session=self.presence.session,
+            connection=self.presence.connection,
+            heartbeat_seconds=self._clock.beat,
+        )
+
+
+def _silence(helpers: Iterable[str]) -> CellcacheError:
+    return CellcacheError(f"these helpers stayed silent or left the round: {name_some(helpers)}")

@@ -1,0 +1,179 @@
+"""The mathematics of one round, step by step. It runs off the event loop, on a snapshot."""
+
+from collections.abc import Callable, Generator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from cellcache.broker.messages import Allocation, HelperStatus, Proposal, Statistics
+from cellcache.config.plan import Figures, Plan
+from cellcache.config.scenario import Helper, Scenario
+from cellcache.config.settings import Operation
+from cellcache.coordinator.poll import Reply
+from cellcache.planning.draft import Draft, as_array
+from cellcache.planning.planner import BASELINE, Options, deliberate, solve
+from cellcache.planning.refill import moved_bytes, refill
+
+Questions = dict[str, Statistics]
+Replies = Mapping[str, Reply]
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A round that is ready to be committed."""
+
+    plan: Plan
+    draft: Draft
+    absent: frozenset[str]
+    """The helpers that left during the round. The plan counts them as empty."""
+    moved_bytes: int
+    baseline: Figures | None
+    settled: bool
+    """No budget held the caches back, so the same scenario would give the same plan again."""
+
+    def figures(self) -> dict[str, Any]:
+        """Return its part of the summary."""
+        figures = {
+            **self.plan.figures(),
+            "moved_bytes": self.moved_bytes,
+            "baseline": self.baseline,
+        }
+        if self.plan.routes is not None:
+            figures["demand_requests"] = int(self.draft.demand.sum())
+            figures["demand_bytes"] = int(self.draft.demand @ self.draft.sizes)
+        return figures
+
+
+@dataclass(eq=False)
+class Round:
+    """Ask what helpers hold if need be, plan with them, and have them adopt the result."""
+
+    number: int
+    session: int
+    learn: Callable[[], Scenario]
+    """Returns the scenario to plan for. It is slow, so it is part of the first step."""
+    members: dict[str, HelperStatus]
+    """The helpers that take part."""
+    held: dict[str, Allocation]
+    options: Options
+    operation: Operation | None
+    """None to plan as `plan` does, with no regard to what the caches hold."""
+    previous: Outcome | None = None
+    step: int = field(default=0, init=False)
+
+    def __post_init__(self) -> None:
+        self._steps = self._conduct()
+
+    def advance(self, replies: Replies | None) -> Questions | None:
+        """Take the last step's replies, and return the next step, or None after the last."""
+        try:
+            return next(self._steps) if replies is None else self._steps.send(replies)
+        except StopIteration:
+            return None
+
+    def conclude(self, gone: frozenset[str]) -> Outcome:
+        """Return the plan of the helpers that have confirmed it and are still there."""
+        absent = gone | (self.members.keys() - self._confirmed)
+        draft = self._draft.without(
+            [h for h, x in enumerate(self.scenario.helpers) if x.id in absent]
+        )
+        moved = round(moved_bytes(self._before, draft.allocation, draft.sizes))
+        previous = self.previous
+        plan = previous.plan if previous and previous.draft is draft else draft.plan()
+        return Outcome(plan, draft, absent, moved, self._baseline, self._settled and not absent)
+
+    def _conduct(self) -> Generator[Questions, Replies, None]:
+        scenario = self.learn()
+        helpers = [_as_offered(helper, self.members.get(helper.id)) for helper in scenario.helpers]
+        scenario = self.scenario = scenario.model_copy(update={"helpers": helpers})
+        if self.operation and (unknown := self.members.keys() - self.held.keys()):
+            replies = yield self._ask({h: {} for h, x in enumerate(helpers) if x.id in unknown})
+            self.held |= {h: r for h, r in replies.items() if isinstance(r, Allocation)}
+        self._before = as_array(scenario, {h: a.allocation for h, a in self.held.items()})
+        sizes = np.array([file.size for file in scenario.files])
+        # A file may have grown in the scenario since a helper stored it.
+        self._before[self._before @ sizes > [h.cache * (1 + 1e-9) for h in helpers]] = 0
+
+        previous = self.previous
+        unchanged = previous if previous and previous.draft.scenario == scenario else None
+        if (
+            unchanged
+            and unchanged.settled
+            and np.array_equal(unchanged.draft.allocation, self._before)
+        ):
+            self._draft, self._settled = unchanged.draft, True
+        else:
+            yield from self._plan()
+        self._baseline = unchanged.baseline if unchanged else self._figures_of_baseline()
+
+        orders = {
+            h: self._order(h) for h, helper in enumerate(helpers) if helper.id in self.members
+        }
+        replies = yield self._ask(orders)
+        self._confirmed = {
+            helpers[h].id
+            for h, order in orders.items()
+            if isinstance(reply := replies.get(helpers[h].id), Allocation)
+            and reply.allocation == order["adopt"]
+        }
+
+    def _plan(self) -> Generator[Questions, Replies, None]:
+        scenario, operation = self.scenario, self.operation
+        pins = {helper: dict.fromkeys(held.pins, 1.0) for helper, held in self.held.items()}
+        pinned = as_array(scenario, pins) * self._before > 0
+        steps = deliberate(scenario, self.options, pinned if operation and pinned.any() else None)
+        try:
+            questions = next(steps)
+            while True:
+                replies = yield self._ask({h: {"question": q} for h, q in questions.items()})
+                proposals = {h: replies.get(scenario.helpers[h].id) for h in questions}
+                answers = {h: p.answer for h, p in proposals.items() if isinstance(p, Proposal)}
+                questions = steps.send(answers)
+        except StopIteration as end:
+            target: Draft = end.value
+        self._draft, self._settled = target, True
+        if operation:
+            limits: dict[str, Any] = {"budget": operation.budget, "min_gain": operation.min_gain}
+            self._draft = refill(target, self._before, pinned, **limits)
+            self._settled = self._draft is target or np.array_equal(
+                self._draft.allocation, self._before
+            )
+
+    def _figures_of_baseline(self) -> Figures | None:
+        if self.operation is None:
+            return None
+        return Figures.model_validate(solve(self.scenario, BASELINE).plan().figures())
+
+    def _order(self, helper: int) -> dict[str, Any]:
+        draft, files = self._draft, self.scenario.files
+        stored = [files[file] for file in np.flatnonzero(draft.allocation[helper]).tolist()]
+        return {
+            "adopt": draft.holdings(helper),
+            "pins": [files[file].id for file in np.flatnonzero(draft.pinned[helper]).tolist()],
+            "sizes": {file.id: file.size for file in stored},
+        }
+
+    def _ask(self, contents: Mapping[int, dict[str, Any]]) -> Questions:
+        self.step += 1
+        questions = {}
+        for number, content in contents.items():
+            helper = self.scenario.helpers[number]
+            questions[helper.id] = Statistics(
+                helper=helper.id,
+                round=self.number,
+                step=self.step,
+                session=self.session,
+                slot_bytes=helper.slot_bytes or 0,
+                bandwidth=helper.bandwidth or 0,
+                **content,
+            )
+        return questions
+
+
+def _as_offered(helper: Helper, status: HelperStatus | None) -> Helper:
+    """What a helper announces replaces the scenario's. An absent one stays, with no cache."""
+    if status is None:
+        return helper.model_copy(update={"cache": 0})
+    offer = status.model_dump(include={"cache", "slot_bytes", "bandwidth"}, exclude_none=True)
+    return helper.model_copy(update=offer)

@@ -1,0 +1,52 @@
+"""The coordinator, with its state folder and its connection."""
+
+from cellcache.broker.messages import Summary
+from cellcache.broker.shell import Shell
+from cellcache.config.plan import Plan
+from cellcache.config.scenario import Scenario
+from cellcache.config.settings import Connection, Operation
+from cellcache.config.state import StateFile
+from cellcache.coordinator.coordinator import Coordinator
+from cellcache.coordinator.statistics import CoordinatorState
+from cellcache.planning.planner import Options
+
+
+class CoordinatorService:
+    """`run` it as a task, and wait for its rounds. With `once`, it does not retry for ever."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        options: Options,
+        connection: Connection,
+        operation: Operation,
+        *,
+        once: bool = False,
+    ) -> None:
+        file = operation.state and StateFile(CoordinatorState, operation.state / "coordinator")
+        self.agent = Coordinator(
+            scenario,
+            options,
+            operation,
+            once=once,
+            state=file.found if file else None,
+            save=file.save if file else None,
+        )
+        self._shell = Shell(self.agent, connection, give_up_after=once * operation.patience or None)
+        self._returned = 0
+
+    async def run(self) -> None:
+        await self._shell.run()
+
+    async def next_round(self) -> tuple[Plan, Summary]:
+        """Wait for a round later than the one returned last, and until it has been published."""
+        bulletin = self.agent.bulletin
+        await self._shell.until(
+            lambda: bulletin.summary and bulletin.summary.round > self._returned
+        )
+        outcome, summary = self.agent.outcome, bulletin.summary
+        assert outcome is not None
+        assert summary is not None
+        self._returned = summary.round
+        await self._shell.flushed()
+        return outcome.plan, summary

@@ -1,0 +1,1 @@
+"""Starting services: each alone, or a whole fleet in one process."""

@@ -1,0 +1,49 @@
+"""A whole fleet in one process. The agents share no object: all that passes is MQTT."""
+
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import dataclass
+
+from cellcache.agents.host import Companion, host_helpers
+from cellcache.broker.tasks import allow_open_files, running
+from cellcache.config.scenario import Scenario
+from cellcache.config.settings import Connection, Operation
+from cellcache.coordinator.service import CoordinatorService
+from cellcache.planning.planner import Options
+
+
+@dataclass(frozen=True)
+class LocalFleet:
+    """A fleet that is running."""
+
+    connection: Connection
+    coordinator: CoordinatorService
+
+
+@asynccontextmanager
+async def local_fleet(
+    scenario: Scenario,
+    options: Options,
+    connection: Connection,
+    operation: Operation,
+    *,
+    once: bool = False,
+    companion: Companion | None = None,
+) -> AsyncIterator[LocalFleet]:
+    """Run a coordinator, every helper and, unless the connection names one, a broker."""
+    async with AsyncExitStack() as stack:
+        if "broker" not in connection.model_fields_set:
+            from cellcache.broker.embedded import embedded_broker
+
+            allow_open_files(2 * len(scenario.helpers))
+            url = await stack.enter_async_context(embedded_broker())
+            connection = connection.model_copy(update={"broker": url})
+        coordinator = CoordinatorService(scenario, options, connection, operation, once=once)
+        helpers = host_helpers(
+            [helper.model_copy(update={"popularity": None}) for helper in scenario.helpers],
+            connection,
+            operation,
+            companion=companion,
+        )
+        async with running(helpers, coordinator.run()):
+            yield LocalFleet(connection, coordinator)

@@ -1,0 +1,1 @@
+"""Playing users into a live fleet."""

@@ -1,0 +1,63 @@
+"""What users can know of the fleet: who is there, what they hold, and where routes lead."""
+
+from cellcache.broker.agent import Actions, Agent
+from cellcache.broker.messages import (
+    Allocation,
+    CurrentScenario,
+    HelperStatus,
+    Message,
+    Responses,
+    Routes,
+    Summary,
+)
+from cellcache.broker.topics import Subscription
+from cellcache.config.plan import COMPLETE
+from cellcache.config.scenario import Scenario
+
+
+class View(Agent):
+    """Keeps the latest of each retained topic, and the responses to the batch under way."""
+
+    # The summary is last, so that all else that was retained has come when it does.
+    subscriptions = (
+        Subscription(Responses),
+        Subscription(HelperStatus),
+        Subscription(Allocation),
+        Subscription(Routes),
+        Subscription(CurrentScenario),
+        Subscription(Summary),
+    )
+
+    def __init__(self) -> None:
+        self.scenario: Scenario | None = None
+        self.summary: Summary | None = None
+        self.statuses: dict[str, HelperStatus] = {}
+        self.online: set[str] = set()
+        self.tables: dict[str, Routes] = {}
+        self.batch = 0
+        self.responses: dict[str, Responses] = {}
+        self._allocations: dict[str, Allocation] = {}
+
+    def receive(self, message: Message, now: float, *, retained: bool = False) -> Actions:
+        match message:
+            case Responses() if message.batch == self.batch:
+                self.responses[message.helper] = message
+            case HelperStatus(helper=helper):
+                known = self.statuses.get(helper)
+                if known is None or message.supersedes(known, given_up=helper not in self.online):
+                    self.statuses[helper] = message
+                    (self.online.add if message.online else self.online.discard)(helper)
+            case Allocation():
+                self._allocations[message.helper] = message
+            case Routes():
+                self.tables[message.helper] = message
+            case CurrentScenario():
+                self.scenario = message.scenario
+            case Summary():
+                self.summary = message
+        return []
+
+    def holds(self, helper: str, file: str) -> bool:
+        """Say whether a helper has the whole of a file."""
+        held = self._allocations.get(helper)
+        return held is not None and held.allocation.get(file, 0) >= COMPLETE
