@@ -5,7 +5,6 @@ from typing import Annotated
 
 from cellcache.cli import options as opt
 from cellcache.cli.serving import serve
-from cellcache.config.errors import InputError
 from cellcache.config.settings import Connection
 
 Port = Annotated[int, opt.setting("port", "The page's port; 0 takes a free one.", "N")]
@@ -18,8 +17,6 @@ def command(
     """Show a fleet in the browser, from its MQTT topics alone, and print the page's address."""
     from cellcache.dashboard.server import dashboard
 
-    if not 0 <= port <= 65535:
-        raise InputError(f"port: {port} is not between 0 and 65535")
     connection = Connection.given(broker=broker, site=site)
 
     async def main() -> None:

@@ -3,14 +3,29 @@
 import os
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from ipaddress import ip_address
 
 from aiohttp import web
+from aiohttp.typedefs import Handler
 
-from cellcache.broker.agent import Agent
 from cellcache.broker.shell import Shell
 from cellcache.broker.tasks import running
-from cellcache.config.errors import CellcacheError
+from cellcache.config.errors import CellcacheError, InputError
 from cellcache.config.settings import Connection
+from cellcache.dashboard.pages import Pages
+from cellcache.dashboard.watcher import Watcher
+
+HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+        "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
+        "require-trusted-types-for 'script'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-cache",
+}
+SHUTDOWN_SECONDS = 0.1  # event streams never end by themselves
 
 
 @asynccontextmanager
@@ -18,22 +33,63 @@ async def dashboard(
     connection: Connection, *, host: str = "127.0.0.1", port: int = 0
 ) -> AsyncIterator[str]:
     """Watch a fleet and serve its page, on a free port unless one is given. Yield the URL."""
-    shell = Shell(Agent(), connection)
+    if not 0 <= port <= 65535:
+        raise InputError(f"port: {port} is not between 0 and 65535")
+    if not host:  # asyncio would take it for every interface
+        raise InputError("host: it is empty; 0.0.0.0 stands for every interface")
+    watcher = Watcher()
+    shell = Shell(watcher, connection)
 
-    async def health(_request: web.Request) -> web.Response:
-        return web.json_response({"broker": shell.linked}, status=200 if shell.linked else 503)
+    @web.middleware
+    async def refuse_foreign_names(request: web.Request, handler: Handler) -> web.StreamResponse:
+        # Else any web page could read the fleet, by pointing a name of its own at 127.0.0.1.
+        name = _host_name(request.host)
+        is_private = all(_is_loopback(address[0]) for address in runner.addresses)
+        if is_private and name != host.lower() and not _is_loopback(name):
+            raise web.HTTPForbidden(text="This dashboard answers to localhost only.\n")
+        return await handler(request)
 
-    app = web.Application()
-    app.router.add_get("/healthz", health)
-    runner = web.AppRunner(app, access_log=None)
+    app = web.Application(middlewares=[refuse_foreign_names])
+    app.add_routes(Pages(watcher, shell, connection).routes())
+    app.on_response_prepare.append(_add_headers)
+    runner = web.AppRunner(
+        app, access_log=None, handler_cancellation=True, shutdown_timeout=SHUTDOWN_SECONDS
+    )
     await runner.setup()
     try:
-        try:
-            await web.TCPSite(runner, host, port).start()
-        except OSError as error:
-            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error
-            raise CellcacheError(f"the dashboard cannot listen on {host}:{port}: {cause}") from None
+        await _listen(runner, host, port)
         async with running(shell.run()):
-            yield f"http://{host}:{runner.addresses[0][1]}/"
+            yield _url(*runner.addresses[0][:2])
     finally:
         await runner.cleanup()
+
+
+async def _listen(runner: web.AppRunner, host: str, port: int) -> None:
+    try:
+        await web.TCPSite(runner, host, port).start()
+    except UnicodeError:
+        raise InputError(f"host: {host!r} is no name or address") from None
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error
+        raise CellcacheError(f"the dashboard cannot listen on {host}:{port}: {cause}") from None
+
+
+async def _add_headers(_request: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(HEADERS)
+
+
+def _host_name(header: str) -> str:
+    name = header[1:].partition("]")[0] if header.startswith("[") else header.partition(":")[0]
+    return name.lower()
+
+
+def _is_loopback(name: str) -> bool:
+    try:
+        return ip_address(name).is_loopback
+    except ValueError:
+        return name == "localhost"
+
+
+def _url(address: str, port: int) -> str:
+    address = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address, address)
+    return f"http://[{address}]:{port}/" if ":" in address else f"http://{address}:{port}/"

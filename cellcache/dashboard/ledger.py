@@ -1,0 +1,116 @@
+"""Rounds and outcomes over time, and the shares of traffic that follow from them."""
+
+from collections import deque
+from dataclasses import dataclass, field
+from typing import Any, get_args
+
+from cellcache.broker.messages import Cause, Outcomes, Report, Summary
+from cellcache.broker.tally import Tally
+from cellcache.config.plan import Figures
+
+HISTORY_ROUNDS = 720  # half a day at the default period
+CAUSES: tuple[Cause, ...] = get_args(Cause)
+
+Json = dict[str, Any]
+
+
+@dataclass
+class Traffic:
+    """The outcomes of both kinds of user, over some span of time."""
+
+    moving: Tally = field(default_factory=Tally)
+    crowd: Tally = field(default_factory=Tally)
+
+    def add(self, moving: Outcomes, crowd: Outcomes) -> "Traffic":
+        self.moving.add(moving)
+        self.crowd.add(crowd)
+        return self
+
+    def measured(self) -> Json:
+        """Return the shares served, in the plan's units: requests if moving, else bytes."""
+        moving, crowd = self.moving, self.crowd
+        return {
+            "moving": served_share(moving.misses.total(), moving.requests),
+            "crowd": served_share(crowd.missed_bytes, crowd.missed_bytes + crowd.served_bytes),
+            "requests": moving.requests + crowd.requests,
+            "misses": {cause: moving.misses[cause] + crowd.misses[cause] for cause in CAUSES},
+        }
+
+
+class Ledger:
+    """Holds the last round, a bounded history of rounds, and what was reported since."""
+
+    def __init__(self) -> None:
+        self.summary: Summary | None = None
+        self.committed_at = 0.0
+        """Unix time; never in our future, whatever the coordinator's clock says."""
+        self.history: deque[Json] = deque(maxlen=HISTORY_ROUNDS)
+        self.since_round = Traffic()
+        self.since_start = Traffic()
+
+    def observe(self, report: Report) -> None:
+        self.since_round.add(report.moving, report.crowd)
+        self.since_start.add(report.moving, report.crowd)
+
+    def commit(self, summary: Summary, unix_time: float) -> bool:
+        """Take a summary, and say whether it was new."""
+        last = self.summary
+        if last and last.session == summary.session and last.round >= summary.round:
+            return False
+        self.summary, self.since_round = summary, Traffic()
+        self.committed_at = max(self.committed_at, min(summary.committed_at, unix_time))
+        self.history.append(
+            {
+                "round": summary.round,
+                "time": self.committed_at,
+                "seconds": summary.seconds,
+                "moved_bytes": summary.moved_bytes,
+                "measured": _before(summary).measured(),
+                **_promised(summary),
+            }
+        )
+        return True
+
+    def shares(self) -> Json:
+        """Return the shares kept off the macro station; None for users that the plan lacks.
+
+        The measured ones reach back to the round before the last, so a commit does not empty them.
+        """
+        if self.summary is None:
+            return {"moving": None, "crowd": None}
+        recent = self.since_round
+        traffic = _before(self.summary).add(recent.moving.outcomes(), recent.crowd.outcomes())
+        measured = traffic.measured()
+        return {
+            users: shares and {**shares, "measured": measured[users]}
+            for users, shares in _promised(self.summary).items()
+        }
+
+
+def served_share(missed: float | None, total: float | None) -> float | None:
+    """Return 1 - missed / total, or None if there is nothing to tell it from."""
+    return max(0.0, 1 - missed / total) if total and missed is not None else None
+
+
+def _before(summary: Summary) -> Traffic:
+    return Traffic().add(summary.measured_moving, summary.measured_crowd)
+
+
+def _promised(summary: Summary) -> Json:
+    baseline, demand = summary.baseline or Figures(), summary.demand_bytes
+    interval = summary.failure_interval
+    moving = {
+        "planned": served_share(summary.failure_probability, 1),
+        "interval": interval and [1 - interval[1], 1 - interval[0]],
+        "baseline": served_share(baseline.failure_probability, 1),
+        "bound": served_share(summary.failure_lower_bound, 1),
+    }
+    crowd = {
+        "planned": served_share(summary.macro_bytes, demand),
+        "baseline": served_share(baseline.macro_bytes, demand),
+        "bound": served_share(summary.macro_bytes_lower_bound, demand),
+    }
+    return {
+        "moving": None if summary.failure_probability is None else moving,
+        "crowd": None if summary.macro_bytes is None else crowd,
+    }

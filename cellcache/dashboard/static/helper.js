@@ -1,0 +1,110 @@
+// A helper's page: what it holds, its bandwidth, and its routing table.
+
+import { Question } from "./api.js";
+import { el, figure, fill, gauge, link, parts, stateLabel, stretch, strip } from "./dom.js";
+import { CAUSES, count, duration, percent, plural, size } from "./format.js";
+import { Table } from "./table.js";
+
+const FORMS = { pinned: "whole, for the crowd", whole: "whole", coded: "coded part" };
+
+const page = document.getElementById("helper");
+const part = parts(page);
+const question = new Question("api/helper", show);
+
+const text = (title, value, more) => ({ title, value, cell: value, searched: value, ...more });
+const bytes = { title: "Bytes", value: (row) => row.bytes, cell: (row) => size(row.bytes), numeric: true };
+
+const holdings = new Table(
+  document.getElementById("holdings"),
+  [
+    text("File", (row) => row.file),
+    text("Form", (row) => FORMS[row.form]),
+    { title: "Share", value: (row) => row.share, cell: (row) => gauge(row.share), numeric: true, first: true },
+    bytes,
+    {
+      title: "On disk",
+      value: (row) => row.on_disk,
+      cell: (row) => percent(row.on_disk, 0),
+      numeric: true,
+      optional: true,
+    },
+  ],
+  { pageSize: 15, empty: "It holds nothing." },
+);
+
+const routes = new Table(
+  document.getElementById("routes"),
+  [
+    text("User", (row) => row.user, {
+      cell: ({ user, file }) => link({ user, file }, user),
+      first: true,
+    }),
+    text("File", (row) => row.file),
+    { title: "Requests", value: (row) => row.requests, cell: (row) => count(row.requests), numeric: true },
+    bytes,
+  ],
+  { pageSize: 15, empty: "No requests are routed here." },
+);
+
+/** Show a helper's page, or with null, leave it. */
+export function openHelper(id) {
+  page.hidden = id === null;
+  question.ask(id === null ? null : { id });
+  if (id === null) return;
+  part.body.hidden = part.error.hidden = true;
+  holdings.reset();
+  routes.reset();
+  fill(part.state);
+  fill(part.name, id);
+  part.name.focus();
+}
+
+export const refreshHelper = () => question.repeat();
+
+function show(helper) {
+  part.error.hidden = !helper.error;
+  fill(part.error, helper.error);
+  if (helper.error) return;
+  part.body.hidden = false;
+  fill(part.state, stateLabel(helper.state));
+  showTiles(helper);
+
+  const { table, store } = helper;
+  const disk = store && !store.filled ? "; still filling" : "";
+  fill(part.holdings, helper.round ? `as of round ${helper.round}${disk}` : "");
+  fill(part.routes, table && `round ${table.round}`, table?.stale && stateLabel("draining", "stale, still used"));
+  holdings.show(helper.holdings);
+  routes.show(table?.routes ?? []);
+}
+
+function showTiles(helper) {
+  tile(part.cache, "Cache", size(helper.stored_bytes), `of ${size(helper.cache)}`, helper.stored_bytes / helper.cache, [
+    plural(helper.whole_files, "whole file"),
+    plural(helper.coded_files, "coded part"),
+    helper.seconds > 0 && `solved in ${duration(helper.seconds)}`,
+  ]);
+
+  const perSlot = helper.slot_bytes !== null && `${size(helper.slot_bytes)} a slot to a moving user`;
+  if (helper.table) {
+    const limit = `routed, of ${size(helper.bandwidth)} in ${duration(helper.table.period_seconds)}`;
+    const sent = `${size(helper.sent_bytes)} sent in the latest period`;
+    tile(part.bandwidth, "Bandwidth", size(helper.routed_bytes), limit, helper.load, [sent, perSlot]);
+  } else {
+    tile(part.bandwidth, "Bandwidth", size(helper.slot_bytes), "a slot to a moving user", 0, ["No crowd is routed here"]);
+  }
+
+  const misses = Object.entries(helper.misses).map(([cause, number]) => `${count(number)} ${CAUSES[cause]}`);
+  const facts = misses.length ? misses : ["No misses since the dashboard started"];
+  tile(part.served, "Served", percent(helper.served), `of ${plural(helper.requests, "request")}`, helper.served, facts);
+}
+
+function tile(node, title, value, caption, share, facts) {
+  const spans = facts.filter(Boolean).map((fact) => el("span", {}, fact));
+  fill(
+    node,
+    el("h2", {}, title),
+    figure(value, caption),
+    strip(stretch(share, "moving")),
+    el("p", { className: "facts" }, ...spans),
+  );
+}

@@ -1,0 +1,161 @@
+"""The dashboard's knowledge of a fleet. It listens, and never publishes."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Literal
+
+from cellcache.broker.agent import Actions, Agent, Job
+from cellcache.broker.messages import (
+    Allocation,
+    CoordinatorStatus,
+    CurrentScenario,
+    HelperMessage,
+    HelperStatus,
+    Inventory,
+    MacroObservations,
+    Message,
+    Observations,
+    Report,
+    Routes,
+    Summary,
+)
+from cellcache.broker.topics import Subscription
+from cellcache.config.limits import MAX_HELPERS
+from cellcache.config.scenario import Helper, Scenario, User
+from cellcache.dashboard.layout import Map, Position, draw_map
+from cellcache.dashboard.ledger import Ledger
+from cellcache.dashboard.members import Member, Pulse
+
+State = Literal["online", "draining", "silent", "offline"]
+
+
+class Watcher(Agent):
+    """Keeps the latest of all that a fleet says. `clock` tells Unix time."""
+
+    subscriptions = (
+        *(Subscription(kind) for kind in (CoordinatorStatus, Summary, CurrentScenario)),
+        *(Subscription(kind) for kind in (HelperStatus, Allocation, Routes, Inventory)),
+        *(Subscription(kind) for kind in (Observations, MacroObservations)),
+    )
+    tick_seconds = 0.25
+
+    def __init__(self, clock: Callable[[], float] = time.time) -> None:
+        self.clock = clock
+        self.now = 0.0
+        """It stands still without a broker, so that nobody is blamed for our own deafness."""
+        self.coordinator: Pulse[CoordinatorStatus] = Pulse()
+        self.members: dict[str, Member] = {}
+        self.ledger = Ledger()
+        self.scenario: Scenario | None = None
+        self.listed: dict[str, Helper] = {}
+        self.sizes: dict[str, int] = {}
+        self.users: dict[str, User] = {}
+        self.map = Map()
+        self._given_up: set[str] = set()
+        self._sequences: dict[tuple[str | None, int], int] = {}  # by sender, the latest last
+        self._map_is_due = self._drawing = False
+
+    @property
+    def fleet(self) -> list[str]:
+        """The scenario's helpers or, until it is known, all that have spoken."""
+        return list(self.listed or self.members)
+
+    def state(self, helper: str) -> State:
+        member = self.members[helper]
+        if member.status is None or not member.status.online:
+            return "offline"
+        if not member.beats(self.now) or (helper in self._given_up and not member.heard_live):
+            return "silent"
+        return "draining" if member.status.draining else "online"
+
+    def offer(self, helper: str, name: Literal["cache", "slot_bytes", "bandwidth"]) -> int | None:
+        """Return what a helper announces or, failing that, what the scenario says."""
+        announced: int | None = getattr(self.members[helper].status, name, None)
+        return getattr(self.listed.get(helper), name, None) if announced is None else announced
+
+    def connected(self, now: float) -> Actions:
+        self.coordinator.forgive(self.now, now)
+        for member in self.members.values():
+            member.forgive(self.now, now)
+        self.now = now
+        return []
+
+    def tick(self, now: float) -> Actions:
+        self.now = now
+        if self._drawing or not self._map_is_due:
+            return []
+        self._map_is_due, self._drawing = False, True
+        positions = {helper: self._position(helper) for helper in self.fleet}
+        return [Job(partial(draw_map, positions, self.scenario, self.map), self._hang_map)]
+
+    def receive(self, message: Message, now: float, *, retained: bool = False) -> Actions:
+        self.now = now
+        match message:
+            case Report() if self._is_repeated(message):
+                pass
+            case HelperMessage():
+                self._hear_helper(message, retained=retained)
+            case MacroObservations():
+                self.ledger.observe(message)
+            case CoordinatorStatus():
+                self.coordinator.hear(message, now, retained=retained)
+            case CurrentScenario():
+                self._follow(message.scenario)
+            case Summary() if self.ledger.commit(message, self.clock()):
+                self._given_up = set(message.offline)
+        return []
+
+    def _hear_helper(self, message: HelperMessage, *, retained: bool) -> None:
+        helper = message.helper
+        if helper not in self.members:
+            if len(self.members) >= MAX_HELPERS:
+                return
+            self.members[helper] = Member()
+            self._map_is_due |= not self.listed
+        member = self.members[helper]
+        match message:
+            case HelperStatus():
+                position = self._position(helper)
+                member.hear(message, self.now, retained=retained)
+                self._map_is_due |= position != self._position(helper)
+            case Allocation():
+                member.hold(message)
+            case Routes():
+                member.routes = message
+                member.weigh_routes(self.sizes)
+            case Inventory():
+                member.inventory = message
+            case Observations() if helper in self.listed or not self.listed:
+                member.observe(message)
+                self.ledger.observe(message)
+
+    def _follow(self, scenario: Scenario) -> None:
+        self.scenario, self._map_is_due = scenario, True
+        self.listed = {helper.id: helper for helper in scenario.helpers}
+        self.users = {user.id: user for user in scenario.users or ()}
+        for helper in self.listed.keys() - self.members.keys():
+            self.members[helper] = Member()
+        sizes = {file.id: file.size for file in scenario.files}
+        if sizes != self.sizes:
+            self.sizes = sizes
+            for member in self.members.values():
+                member.weigh_routes(sizes)
+
+    def _is_repeated(self, report: Report) -> bool:
+        sender = getattr(report, "helper", None), report.session
+        latest = self._sequences.pop(sender, 0)
+        self._sequences[sender] = max(latest, report.sequence)
+        if len(self._sequences) > 2 * len(self.members) + 100:
+            del self._sequences[next(iter(self._sequences))]
+        return report.sequence <= latest
+
+    def _position(self, helper: str) -> Position | None:
+        for source in (self.members[helper].status, self.listed.get(helper)):
+            if source and source.lat is not None and source.lon is not None:
+                return source.lat, source.lon
+        return None
+
+    def _hang_map(self, drawn: Map, _now: float) -> Actions:
+        self.map, self._drawing = drawn, False
+        return []
