@@ -4,8 +4,10 @@ import numpy as np
 
 from cellcache.config.arrays import Ints
 from cellcache.planning.mobility.chain import Chain
-from cellcache.planning.mobility.exchange import Statistics
+from cellcache.planning.mobility.exchange import Neighbourhood, Statistics
 from cellcache.planning.mobility.problem import StorageProblem
+from cellcache.planning.mobility.ragged import entries_of, row_starts
+from cellcache.planning.mobility.walks import Walks
 
 MAX_MOVES = 20_000
 """Past this many moves, a helper is not told of the places still farther away."""
@@ -60,3 +62,57 @@ class Briefing:
             helpers |= frontier
             moves += arriving
         return np.array([helper, *sorted(helpers - {helper})]), np.sort(np.array(moves, np.int64))
+
+
+class Surroundings:
+    """Which walks pass each helper, and which other helpers they meet."""
+
+    def __init__(self, problem: StorageProblem, walks: Walks) -> None:
+        self._problem, self._walks = problem, walks
+        helpers = len(problem.cache_bytes)
+        place, group = np.nonzero(walks.stops)
+        helper = walks.helper[walks.stops[place, group]]
+        order = helper.argsort(kind="stable")
+        self._group, self._starts = group[order], row_starts(helper[order], helpers)
+        self.groups = np.diff(self._starts)
+        """(helpers,) how many groups of walks pass each."""
+        self.traffic = np.bincount(helper, walks.probability[group], helpers)
+        """(helpers,) the probability that a walk does."""
+        self.neighbours = [self._part(np.array([helper]))[0] for helper in range(helpers)]
+        """For each helper, itself and then the others on its walks."""
+
+    def around(self, team: Ints) -> tuple[Ints, Neighbourhood]:
+        """Return the helpers on the walks through a team, the team first, and those walks."""
+        problem, walks = self._problem, self._walks
+        helpers, groups = self._part(team)
+        number = np.zeros(len(problem.cache_bytes), np.int32)
+        number[helpers] = np.arange(len(helpers))
+        used, stops = np.unique(walks.stops[:, groups], return_inverse=True)
+        profiles, profile = np.unique(walks.profile[groups], return_inverse=True)
+        return helpers, Neighbourhood(
+            walks=Walks(
+                helper=number[walks.helper[used]],
+                slots=walks.slots[used],
+                stops=stops,
+                profile=profile,
+                probability=walks.probability[groups],
+            ),
+            popularity=problem.popularity[profiles],
+            slot_bytes=problem.slot_bytes[helpers],
+        )
+
+    def partners(self, helper: int) -> Ints:
+        """Return a helper and its neighbours, those that share most of its traffic first."""
+        helpers, around = self.around(np.array([helper]))
+        walks = around.walks
+        shared = (walks.slots[walks.stops] > 0) * walks.probability
+        traffic = np.bincount(walks.helper[walks.stops].ravel(), shared.ravel())
+        return helpers[np.argsort(-traffic, kind="stable")]
+
+    def _part(self, team: Ints) -> tuple[Ints, Ints]:
+        groups = np.unique(self._group[entries_of(self._starts, team)[1]])
+        stops = self._walks.stops[:, groups]
+        met = np.zeros(len(self.groups), bool)
+        met[self._walks.helper[stops[stops > 0]]] = True
+        met[team] = False
+        return np.concatenate((team, np.flatnonzero(met))), groups

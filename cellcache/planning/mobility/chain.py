@@ -11,6 +11,7 @@ from cellcache.config.arrays import Floats, Indices, Ints
 from cellcache.config.documents import Model
 from cellcache.config.limits import MAX_DEADLINE_SLOTS
 from cellcache.planning.mobility.checks import MAX_CELLS, check, require
+from cellcache.planning.mobility.ragged import row_starts
 
 ALMOST_ONE = 1 + 1e-9
 """The most that a probability can be after rounding."""
@@ -48,14 +49,7 @@ class Chain(Model):
     @cached_property
     def first_move(self) -> Ints:
         """(helpers + 1,) where each helper's moves begin."""
-        return np.searchsorted(self.source, np.arange(len(self.initial) + 1))
-
-    def moves_from(self, helpers: Indices) -> tuple[Ints, Ints]:
-        """Return every move from the given helpers, as (position in `helpers`, move)."""
-        counts = np.diff(self.first_move)[helpers]
-        position = np.repeat(np.arange(len(helpers)), counts)
-        skipped = self.first_move[helpers] - (counts.cumsum() - counts)
-        return position, np.arange(len(position)) + skipped[position]
+        return row_starts(self.source, len(self.initial))
 
     def sample(self, count: int, rng: np.random.Generator) -> Ints:
         """Draw (count, deadline) walks, eq. (1)."""

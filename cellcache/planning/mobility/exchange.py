@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from cellcache.config.arrays import Floats, Indices, Ints
 from cellcache.config.documents import Model
-from cellcache.config.limits import MAX_BYTES, MAX_FILES
+from cellcache.config.limits import MAX_BYTES, MAX_DEADLINE_SLOTS, MAX_FILES
 from cellcache.planning.mobility.chain import ALMOST_ONE, Chain
 from cellcache.planning.mobility.checks import check, require
 from cellcache.planning.mobility.walks import Walks
@@ -44,7 +44,9 @@ class Neighbourhood(Model):
     """The walks through one helper, before and after it. That helper is number 0."""
 
     walks: Walks
-    """The walks, in groups. Their profiles are rows of the popularity in the statistics."""
+    """The walks, in groups: all of them, or a sample if they are too many."""
+    popularity: Floats
+    """(profiles, files) request probabilities where those walks start."""
     slot_bytes: Ints
     """(helpers,) what a user can download in one slot from each helper on those walks."""
 
@@ -53,6 +55,8 @@ class Neighbourhood(Model):
         check("slot_bytes", self.slot_bytes, (None,), MAX_BYTES)
         require(len(self.slot_bytes), "slot_bytes is empty")
         check("helper", self.walks.helper, (None,), len(self.slot_bytes) - 1)
+        check("popularity", self.popularity, (None, None), ALMOST_ONE)
+        check("profile", self.walks.profile, (None,), len(self.popularity) - 1)
         return self
 
 
@@ -93,11 +97,16 @@ class Question(Model):
     """`popular`: fill the cache with the most popular whole files. `knapsack`: maximise the
     expected download. `reply`: serve the most requests, given what the neighbours hold."""
     statistics: Statistics | None = None
-    """Sent with the first question of a round."""
+    """Sent with the first question of a round, which is the only one that can be a `knapsack`."""
     neighbourhood: Neighbourhood | None = None
     """Sent with the first `reply` of a round."""
     stored: Stored | None = None
-    """For `reply`, what the helper and its neighbours hold in each plan that is being tried."""
+    """For `reply`, what the helper and its neighbours hold in each plan that is being tried.
+    For `popular`, what the helper keeps before it fills the rest."""
+    parts: int = Field(1, ge=1, le=MAX_DEADLINE_SLOTS)
+    """For `popular`, store one of this many equal parts of each file instead of all of it."""
+    seed: int = Field(0, ge=0, lt=2**32)
+    """For `reply`, the source of its random choices."""
 
 
 class Answer(Model):

@@ -8,14 +8,11 @@ import numpy as np
 
 from cellcache.config.arrays import Floats, Ints
 from cellcache.config.errors import InputError
-from cellcache.config.plan import COMPLETE
 from cellcache.planning.mobility.problem import StorageProblem
 from cellcache.planning.mobility.walks import Walks, group_walks
 
 MAX_SAMPLE = 200_000
 MAX_SAMPLED_SLOTS = 3_000_000
-BLOCK_CELLS = 500_000
-"""Groups times files that are judged at once, to bound the memory."""
 
 
 class Purpose(IntEnum):
@@ -38,7 +35,7 @@ class Failure:
 def failure(problem: StorageProblem, allocation: Floats, *, seed: int = 0) -> Failure:
     """Judge (helpers, files) stored fractions: exactly, or on a sample if walks are too many."""
     walks = problem.walks or sampled(problem, seed, Purpose.JUDGING)
-    failed = 1 - served(problem, walks, allocation * problem.sizes)
+    failed = 1 - problem.served(walks, allocation * problem.sizes)
     mean = _probability(walks.probability @ failed)
     if problem.walks:
         return Failure(mean)
@@ -55,7 +52,7 @@ def failure_on_walks(
     if not counts.any():
         raise InputError("there are no walks to judge the plan on")
     seen = group_walks(problem.chain, walks, counts.astype(float))
-    return _probability(1 - seen.probability @ served(problem, seen, allocation * problem.sizes))
+    return _probability(1 - seen.probability @ problem.served(seen, allocation * problem.sizes))
 
 
 def sample_walks(problem: StorageProblem, count: int, rng: np.random.Generator) -> Ints:
@@ -73,21 +70,6 @@ def sampled(problem: StorageProblem, seed: int, purpose: Purpose, count: int = 0
     count = count or sample_size(problem)
     walks = sample_walks(problem, count, np.random.default_rng([purpose, seed % 2**64]))
     return group_walks(problem.chain, walks, np.ones(count))
-
-
-def served(problem: StorageProblem, walks: Walks, stored: Floats) -> Floats:
-    """Return the share of each group's requests that complete, given (helpers, files) bytes."""
-    share = np.zeros(len(walks.probability))
-    held = np.flatnonzero(stored.any(axis=0))
-    width = max(BLOCK_CELLS // len(share), 8)
-    for start in range(0, len(held), width):
-        files = held[start : start + width]
-        collected = walks.downloads(stored[:, files], problem.slot_bytes)
-        complete = collected >= COMPLETE * problem.sizes[files]
-        share += np.einsum(
-            "gf,gf->g", complete, problem.popularity[:, files].take(walks.profile, 0)
-        )
-    return share
 
 
 def _probability(value: float | Floats) -> float:

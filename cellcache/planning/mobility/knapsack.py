@@ -5,10 +5,15 @@ import numpy as np
 from cellcache.config.arrays import Floats, Ints
 
 
-def slot_pieces(sizes: Ints, slot_bytes: int, slots: int) -> Floats:
-    """Return (files, slots): the most bytes that each meeting can add to a download, eq. (8)."""
+def useful_slots(sizes: Ints, slot_bytes: int, deadline: int) -> int:
+    """Return how many meetings with one helper can add to some download."""
+    return min(deadline, -(-int(sizes.max()) // max(slot_bytes, 1)))
+
+
+def slot_pieces(stored: Floats | Ints, slot_bytes: int, slots: int) -> Floats:
+    """Return the (files, slots) bytes that each meeting adds, if (files,) bytes are stored: u."""
     sent = np.arange(slots) * float(slot_bytes)
-    return np.clip(sizes[:, None] - sent, 0, float(slot_bytes))
+    return np.clip(stored[:, None] - sent, 0, float(slot_bytes))
 
 
 def fractional_knapsack(values: Floats, pieces: Floats, room: float) -> Floats:
@@ -25,14 +30,18 @@ def fractional_knapsack(values: Floats, pieces: Floats, room: float) -> Floats:
     return taken.reshape(pieces.shape)
 
 
-def whole_files(missing: Ints, room: int) -> Ints:
-    """Go down a list of sizes, take each that still fits, and return the positions taken."""
-    taken = []
-    smallest_ahead = np.minimum.accumulate(missing[::-1])[::-1]
-    for position, (size, smallest) in enumerate(zip(missing, smallest_ahead, strict=True)):
-        if smallest > room:
-            break
-        if size <= room:
-            taken.append(position)
-            room -= size
-    return np.array(taken, np.int64)
+def topped_up(stored: Floats, wanted: Floats, order: Ints, cache_bytes: int) -> Floats:
+    """Go down the files in `order`, and store the `wanted` bytes of each for which there is room.
+
+    `stored`, `wanted` and the result are (files,). With whole files and an empty cache it is HUA.
+    """
+    stored = stored.copy()
+    room = cache_bytes - stored.sum()
+    missing = (wanted - stored)[order]
+    while (fits := missing <= room).any():
+        order, missing = order[fits], missing[fits]
+        count = missing.cumsum().searchsorted(room, "right")
+        stored[order[:count]] = wanted[order[:count]]
+        room -= missing[:count].sum()
+        order, missing = order[count:], missing[count:]
+    return stored

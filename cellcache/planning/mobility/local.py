@@ -2,10 +2,17 @@
 
 import numpy as np
 
+from cellcache.config.arrays import Floats
 from cellcache.config.errors import InputError
 from cellcache.planning.mobility.checks import MAX_CELLS, require
 from cellcache.planning.mobility.exchange import Answer, Question, Statistics, Stored
-from cellcache.planning.mobility.knapsack import fractional_knapsack, slot_pieces, whole_files
+from cellcache.planning.mobility.knapsack import (
+    fractional_knapsack,
+    slot_pieces,
+    topped_up,
+    useful_slots,
+)
+from cellcache.planning.mobility.reply import Replier
 
 
 class LocalSolver:
@@ -14,31 +21,57 @@ class LocalSolver:
     def __init__(self, cache_bytes: int, slot_bytes: int) -> None:
         self._cache_bytes = cache_bytes
         self._slot_bytes = slot_bytes
-        self._statistics: Statistics | None = None
+        self._sizes = self._favourites = np.zeros(0, np.int64)
+        self._pins = np.zeros(0)
+        self._replier: Replier | None = None
 
     def answer(self, question: Question) -> Answer:
         """Work out the answer, or raise `InputError` if the question makes no sense."""
-        statistics = question.statistics or self._statistics
-        if statistics is None:
-            raise InputError("a question came before the statistics")
-        self._statistics = statistics
-        sizes = statistics.sizes
-        stored = np.zeros(len(sizes))
-        stored[statistics.pinned] = sizes[statistics.pinned]
-        room = self._cache_bytes - sum(sizes[stored > 0].tolist())
-        require(room >= 0, "the pinned files do not fit the cache")
-        order = np.argsort(-statistics.popularity[statistics.chain.profile[0]], kind="stable")
-        free = order[stored[order] == 0]
+        if question.statistics:
+            self._learn(question.statistics)
+        require(len(self._sizes), "a question came before the statistics")
+        if question.neighbourhood:
+            self._replier = Replier(
+                question.neighbourhood, self._sizes, self._pins, self._cache_bytes
+            )
         if question.task == "popular":
-            taken = free[whole_files(sizes[free], room)]
-            stored[taken] = sizes[taken]
-            return Answer(stored=Stored.of(stored[None]))
-        slots = min(statistics.chain.deadline, -(-int(sizes.max()) // max(self._slot_bytes, 1)))
-        require(len(sizes) * slots <= MAX_CELLS, "the knapsack is too large")
-        values = statistics.popularity.T @ statistics.chain.meetings(0, slots) / sizes[:, None]
-        pieces = slot_pieces(sizes, self._slot_bytes, slots)
-        pieces[free] = fractional_knapsack(values[free], pieces[free], room)
-        stored[free] = pieces[free].sum(axis=1)
-        return Answer(
-            stored=Stored.of(stored[None]), expected_download=float((values * pieces).sum())
+            return Answer(stored=Stored.of(self._popular(question.stored, question.parts)[None]))
+        if question.task == "knapsack" and question.statistics:
+            return self._knapsack(question.statistics)
+        if question.task == "reply" and question.stored and self._replier:
+            reply = self._replier.reply(question.stored, np.random.default_rng(question.seed))
+            return Answer(stored=Stored.of(reply))
+        raise InputError(f"the question lacks what the task {question.task!r} needs")
+
+    def _learn(self, statistics: Statistics) -> None:
+        pins = np.zeros(len(statistics.sizes))
+        pins[statistics.pinned] = statistics.sizes[statistics.pinned]
+        require(pins.sum() <= self._cache_bytes, "the pinned files do not fit the cache")
+        popularity = statistics.popularity[statistics.chain.profile[0]]
+        self._favourites = np.argsort(-popularity, kind="stable")
+        self._sizes, self._pins, self._replier = statistics.sizes, pins, None
+
+    def _popular(self, kept: Stored | None, parts: int) -> Floats:
+        stored = self._pins
+        if kept:
+            require(kept.plans == 1, "only one plan can be filled")
+            stored = kept.unpack(len(stored))[0].clip(self._pins, self._sizes)
+            require(stored.sum() <= self._cache_bytes, "the holdings do not fit the cache")
+        wanted = np.maximum(-(-self._sizes // parts), stored)
+        return topped_up(stored, wanted, self._favourites, self._cache_bytes)
+
+    def _knapsack(self, statistics: Statistics) -> Answer:
+        sizes, chain = self._sizes, statistics.chain
+        slots = useful_slots(sizes, self._slot_bytes, chain.deadline)
+        require(
+            len(sizes) * slots <= MAX_CELLS,
+            f"a knapsack of {len(sizes):,} files times {slots:,} slots is too large",
         )
+        values = statistics.popularity.T @ chain.meetings(0, slots) / sizes[:, None]  # eq. (14)
+        pieces = slot_pieces(sizes, self._slot_bytes, slots)
+        # In order of popularity, which then decides at a helper that nobody is expected to visit.
+        free = self._favourites[self._pins[self._favourites] == 0]
+        room = self._cache_bytes - self._pins.sum()
+        pieces[free] = fractional_knapsack(values[free], pieces[free], room)
+        stored = pieces.sum(axis=1).clip(self._pins, sizes)
+        return Answer(stored=Stored.of(stored[None]), expected_download=np.vdot(values, pieces))

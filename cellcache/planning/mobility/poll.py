@@ -29,30 +29,35 @@ class Poll:
         self._problem = problem
         self.present = problem.cache_bytes > 0
         """(helpers,) those that have a cache and have answered well so far."""
-        self.expected_download = np.zeros(len(self.present))
-        """(helpers,) the value of each one's knapsack, once it has been asked for."""
+        self.expected_download = np.where(self.present, np.inf, 0)
+        """(helpers,) the value of each one's knapsack, or infinity while that is unknown."""
 
     def ask(
-        self, helpers: Iterable[int], question: Callable[[int], Question], stored: Floats
-    ) -> Asking[None]:
-        """Ask those helpers that are present, and write their answers into `stored`.
-
-        `stored` is (helpers, plans, files) in bytes. A helper that fails is left with its pins.
-        """
-        waiting = [int(helper) for helper in helpers if self.present[helper]]
+        self, helpers: Iterable[int], question: Callable[[int], Question], plans: int = 1
+    ) -> Asking[dict[int, Floats]]:
+        """Return each helper's (plans, files) bytes. One that is not present has only its pins."""
+        helpers = list(map(int, helpers))
+        waiting = [helper for helper in helpers if self.present[helper]]
+        accepted = {}
         for start in range(0, len(waiting), MAX_QUESTIONS):
             turn = waiting[start : start + MAX_QUESTIONS]
             answers = yield {helper: question(helper) for helper in turn}
             for helper in turn:
-                held = self._accept(helper, answers.get(helper), stored.shape[1])
-                self.present[helper] = held is not None
-                stored[helper] = self._pins(helper) if held is None else held
+                if (held := self._accept(helper, answers.get(helper), plans)) is None:
+                    self.present[helper] = False
+                else:
+                    accepted[helper] = held
+        return {
+            helper: accepted[helper]
+            if helper in accepted
+            else np.tile(self._pins(helper), (plans, 1))
+            for helper in helpers
+        }
 
     def ask_all(self, question: Callable[[int], Question]) -> Asking[Floats]:
         """Ask every helper for one plan, and return the (helpers, files) bytes that they store."""
-        stored: Floats = self._problem.pinned[:, None] * self._problem.sizes.astype(float)
-        yield from self.ask(range(len(stored)), question, stored)
-        return stored.squeeze(axis=1)
+        stored = yield from self.ask(range(len(self.present)), question)
+        return np.concatenate(list(stored.values()))
 
     def _pins(self, helper: int) -> Floats:
         pins: Floats = self._problem.pinned[helper] * self._problem.sizes.astype(float)

@@ -42,6 +42,10 @@ class StorageProblem:
         """(files,) those that not even the fastest helper can send within the deadline."""
         return self.sizes > self.chain.deadline * int(self.slot_bytes.max())
 
+    def served(self, walks: Walks, stored: Floats) -> Floats:
+        """Return the share of each group's requests that complete, given (helpers, files) bytes."""
+        return walks.served(stored[:, None], self.sizes, self.slot_bytes, self.popularity).ravel()
+
 
 def storage_problem(scenario: Scenario, pinned: Bools | None = None) -> StorageProblem:
     """Turn a scenario into arrays. `pinned` is (helpers, files), and must fit the caches."""

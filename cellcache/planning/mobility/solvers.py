@@ -1,10 +1,13 @@
 """The table of storage solvers, and running one without a fleet."""
 
+import time
 from dataclasses import dataclass
 from typing import Protocol
 
 from cellcache.config.errors import InputError
+from cellcache.planning.mobility.cooperative import cooperative
 from cellcache.planning.mobility.exchange import Steps, StorageResult
+from cellcache.planning.mobility.failure import failure
 from cellcache.planning.mobility.independent import aca, hua
 from cellcache.planning.mobility.local import LocalSolver
 from cellcache.planning.mobility.problem import StorageProblem
@@ -28,11 +31,29 @@ class Solver:
     """Whether the helpers do the work, so that it can run on a fleet."""
 
 
+def oca(problem: StorageProblem, *, seed: int, time_limit: float | None) -> Steps:
+    """The Optimal Coded Algorithm. If time runs out, the best plan known and a proven bound."""
+    from cellcache.planning.mobility.mip import Program  # a helper never loads scipy
+
+    yield from ()  # it asks the helpers nothing
+    started = time.monotonic()
+    program = Program(problem)
+    if time_limit is None:
+        return program.solve(None)
+    known = solve(problem, "cooperative", seed=seed, time_limit=time_limit / 2)
+    found = program.solve(started + time_limit - time.monotonic())
+    best = min(found, known, key=lambda result: failure(problem, result.allocation).probability)
+    bound = max(found.failure_lower_bound or 0.0, known.failure_lower_bound or 0.0)
+    return StorageResult(best.allocation, min(bound, failure(problem, best.allocation).probability))
+
+
 SOLVERS: dict[str, Solver] = {
     "hua": Solver("the most popular whole files", hua),
     "aca": Solver("the thesis's knapsack, which maximises the expected download", aca),
+    "oca": Solver("the optimum, by integer programming; small cases only", oca, distributed=False),
+    "cooperative": Solver("best replies between neighbours, close to the optimum", cooperative),
 }
-DEFAULT = "aca"
+DEFAULT = "cooperative"
 
 
 def solve(

@@ -9,13 +9,17 @@ from pydantic import model_validator
 from cellcache.config.arrays import Floats, Indices, Ints
 from cellcache.config.documents import Model
 from cellcache.config.limits import MAX_DEADLINE_SLOTS, MAX_HELPERS
+from cellcache.config.plan import COMPLETE
 from cellcache.planning.mobility.chain import ALMOST_ONE, Chain
 from cellcache.planning.mobility.checks import check, require
+from cellcache.planning.mobility.ragged import entries_of
 
 MAX_LISTING_WORK = 4_000_000
 """How many partial walks a listing may look at, over all slots."""
 MAX_LISTED_SLOTS = 10_000_000
 """How large its result may be, as groups times the deadline."""
+BLOCK_CELLS = 500_000
+"""Groups times plans times files that are judged at once, to bound the memory."""
 
 
 class Walks(Model):
@@ -46,17 +50,40 @@ class Walks(Model):
         require(1 <= len(self.stops) <= MAX_DEADLINE_SLOTS, "stops has the wrong shape")
         return self
 
+    def limits(self, slot_bytes: Ints) -> Floats:
+        """Return the (stops,) most bytes that each stop lets a user download."""
+        return np.multiply(self.slots, slot_bytes[self.helper], dtype=np.float64)
+
+    def multisets(self) -> tuple[Indices, Ints]:
+        """Return the distinct columns of `stops`, and which of them each group has."""
+        return np.unique(self.stops, axis=1, return_inverse=True)
+
     def downloads(self, stored: Floats, slot_bytes: Ints) -> Floats:
         """Return the bytes that each group collects: the sum of u in eq. (2).
 
         `stored` is (helpers, columns) in bytes, and the result is (groups, columns).
         """
-        limit = self.slots * slot_bytes[self.helper].astype(float)
-        offered = np.minimum(stored.take(self.helper, axis=0), limit[:, None])
+        offered = np.minimum(stored.take(self.helper, axis=0), self.limits(slot_bytes)[:, None])
         collected: Floats = offered.take(self.stops[0], axis=0)
         for stop in self.stops[1:]:
             collected += offered.take(stop, axis=0)
         return collected
+
+    def served(self, stored: Floats, sizes: Ints, slot_bytes: Ints, popularity: Floats) -> Floats:
+        """Return the (groups, plans) share of requests that complete, eq. (2).
+
+        `stored` is (helpers, plans, files) in bytes.
+        """
+        groups, (helpers, plans, _) = len(self.profile), stored.shape
+        share = np.zeros((groups, plans))
+        held = np.flatnonzero(stored.any(axis=(0, 1)))
+        width = max(BLOCK_CELLS // share.size, 8)
+        for start in range(0, len(held), width):
+            files = held[start : start + width]
+            collected = self.downloads(stored[..., files].reshape(helpers, -1), slot_bytes)
+            complete = collected.reshape(groups, plans, -1) >= COMPLETE * sizes[files]
+            share += np.einsum("gpf,gf->gp", complete, popularity[:, files].take(self.profile, 0))
+        return share
 
 
 def group_walks(chain: Chain, walks: Ints, weights: Floats) -> Walks:
@@ -79,7 +106,7 @@ def list_walks(chain: Chain) -> Walks | None:
         work += fanout[here].sum()
         if work > MAX_LISTING_WORK:
             return None
-        parent, move = chain.moves_from(here)
+        parent, move = entries_of(chain.first_move, here)
         here = chain.target[move]
         keys = keys[parent] + marks[0, here]
         # Walks with the same past and the same present have the same future.

@@ -1,0 +1,104 @@
+"""The cooperative method: the knapsack first, then best replies on the true failure probability."""
+
+import math
+import time
+
+import numpy as np
+
+from cellcache.config.arrays import Floats
+from cellcache.planning.mobility.bound import failure_lower_bound
+from cellcache.planning.mobility.briefing import Briefing
+from cellcache.planning.mobility.exchange import Question, Steps, StorageResult, Stored
+from cellcache.planning.mobility.failure import Purpose, sample_size, sampled
+from cellcache.planning.mobility.poll import Asking, Poll
+from cellcache.planning.mobility.problem import StorageProblem
+from cellcache.planning.mobility.search import Search
+from cellcache.planning.mobility.walks import Walks
+
+MAX_STOPS_SENT = 10_000_000
+"""Bounds the walks that are sent to all helpers together."""
+MAX_GROUPS = 10_000
+"""Bounds the groups of walks through the average helper."""
+PROMISING = 0.8
+"""A start is improved if it serves at least this share of what the best start serves."""
+
+
+def cooperative(problem: StorageProblem, *, seed: int, time_limit: float | None) -> Steps:
+    """Start from ACA and HUA, accept only gains, kick out of local optima, and keep the best.
+
+    Those two starts are always made, so even a time limit of 0 does no worse than either.
+    """
+    stop_at = time.monotonic() + (math.inf if time_limit is None else time_limit)
+    poll, briefing = Poll(problem), Briefing(problem)
+    aca = yield from poll.ask_all(
+        lambda helper: Question(task="knapsack", statistics=briefing.statistics(helper))
+    )
+    download = poll.expected_download.sum() if briefing.complete else math.inf
+    hua = yield from poll.ask_all(lambda _: Question(task="popular"))
+    bound = failure_lower_bound(problem, download, stop_at)
+
+    plans = [aca, hua]
+    if time.monotonic() < stop_at:
+        walks = _walks_to_solve_on(problem, seed)
+        search = Search(problem, walks, poll, seed, stop_at)
+        starts = [aca, hua, *(yield from _thin_starts(walks, poll))]
+        served = _served(problem, walks, starts)
+        trials = np.stack(
+            [starts[i] for i in np.flatnonzero(served >= PROMISING * served.max())], 1
+        )
+        yield from search.descend(trials)
+        served = _served(problem, walks, list(trials.swapaxes(0, 1)))
+        plans.insert(0, trials[:, served.argmax()])
+        if walks is not problem.walks or 1 - served.max() > bound + 1e-9:
+            yield from search.kick(plans[0], served.max())
+
+    for plan in plans:
+        plan[~poll.present] = problem.pinned[~poll.present] * problem.sizes
+    # A plan that was fitted to a sample has to win on another.
+    served = _served(problem, problem.walks or sampled(problem, seed, Purpose.CHOOSING), plans)
+    best = plans[np.argmax(served >= served.max() - 1e-12)]
+    yield from _fill(problem, poll, best)
+    return StorageResult(best / problem.sizes, bound)
+
+
+def _walks_to_solve_on(problem: StorageProblem, seed: int) -> Walks:
+    """Return all walks if the helpers can cope with them, or else a sample that they can."""
+
+    def excess(walks: Walks) -> float:
+        stops = np.count_nonzero(walks.stops)  # each is a group that some helper is sent
+        helpers = len(np.unique(walks.helper))
+        return float(max(stops * len(walks.stops) / MAX_STOPS_SENT, stops / helpers / MAX_GROUPS))
+
+    if problem.walks and excess(problem.walks) <= 1:
+        return problem.walks
+    walks = sampled(problem, seed, Purpose.SOLVING)
+    if excess(walks) <= 1:
+        return walks
+    return sampled(problem, seed, Purpose.SOLVING, math.ceil(sample_size(problem) / excess(walks)))
+
+
+def _thin_starts(walks: Walks, poll: Poll) -> Asking[list[Floats]]:
+    """Where walks meet many helpers, also start from small parts of many popular files.
+
+    Best replies seldom get there from ACA: no helper gains by being the first to store less.
+    """
+    parts = int(0.75 * walks.probability @ np.count_nonzero(walks.stops, axis=0))
+    if parts < 3:
+        return []
+    return [(yield from poll.ask_all(lambda _: Question(task="popular", parts=parts)))]
+
+
+def _fill(problem: StorageProblem, poll: Poll, stored: Floats) -> Asking[None]:
+    """Have unused room filled with popular whole files, for the walks that the model misses."""
+    missing = np.where(stored < problem.sizes, problem.sizes - stored, np.inf).min(axis=1)
+    roomy = np.flatnonzero(missing <= problem.cache_bytes - stored.sum(axis=1))
+    filled = yield from poll.ask(
+        roomy, lambda helper: Question(task="popular", stored=Stored.of(stored[helper, None]))
+    )
+    for helper, held in filled.items():
+        stored[helper] = held[0]
+
+
+def _served(problem: StorageProblem, walks: Walks, plans: list[Floats]) -> Floats:
+    shares = [problem.served(walks, plan) for plan in plans]
+    return np.array(shares) @ walks.probability
