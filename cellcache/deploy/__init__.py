@@ -1,0 +1,1 @@
+"""Compose projects for a fleet: containers, credentials, ACLs and health checks."""

@@ -1,0 +1,68 @@
+"""Projects, logins and brokers for the tests of `deploy`."""
+
+import json
+
+from cellcache.config.scenario import Scenario
+from cellcache.config.settings import Connection
+from cellcache.deploy.credentials import write_secrets
+from cellcache.deploy.layout import Layout, place
+from tests.support.brokers import Mosquitto
+
+ODD_IDS = [
+    "h1",
+    "H1",
+    "--once",
+    " two  words ",
+    "${HOME}$x$$",
+    "%u%c 100%",
+    "a:b@c",
+    "x\nuser operator@default\ntopic #",
+    "+",
+    "#",
+    "../up",
+    "Βόλος 東京 📡\u2028",
+    "1e3",
+    "<<",
+    "'\"\\",
+]
+ODD_SITE = "-$SITE: #1/%u\nΘ"
+
+
+def scenario_of(helpers):
+    """Return a scenario in which each helper has a user, and room for one of two files."""
+    return Scenario.model_validate(
+        {
+            "files": [{"id": name, "size": 50_000} for name in ("a.bin", "b.bin")],
+            "helpers": [{"id": h, "cache": 50_000, "bandwidth": "100 MB"} for h in helpers],
+            "users": [
+                {"id": f"u{number}", "helpers": [helper], "requests": {"a.bin": 2, "b.bin": 1}}
+                for number, helper in enumerate(helpers)
+            ],
+        }
+    )
+
+
+def passwords(secrets):
+    """Return the passwords in a `secrets` folder, by username."""
+    users = json.loads((secrets / "vault" / "passwords.json").read_text())["users"]
+    return {username: secret["password"] for username, secret in users.items()}
+
+
+class SharedBroker(Mosquitto):
+    """A Mosquitto with the generated passwords and ACLs of some sites, joined end to end."""
+
+    def __init__(self, folder, sites, config=""):
+        self.passwords = {}
+        for number, (site, helpers) in enumerate(sites.items()):
+            secrets = folder / f"site-{number}"
+            write_secrets(secrets, Layout(site, *place(helpers, len(helpers)), content=folder))
+            self.passwords |= passwords(secrets)
+            for name in ("acl", "passwords"):
+                with (folder / name).open("a") as joined:
+                    joined.write((secrets / "broker" / name).read_text())
+        files = f"password_file {folder}/passwords\nacl_file {folder}/acl"
+        super().__init__(folder, f"allow_anonymous false\n{files}\n{config}")
+
+    def connection(self, account, **settings):
+        login = {"username": account.username, "password": self.passwords[account.username]}
+        return Connection(**{"broker": self.url, "site": account.site, **login, **settings})
