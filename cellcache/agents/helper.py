@@ -204,9 +204,7 @@ class HelperAgent(Agent):
             helper=self.id,
             round=self._asked[0],
             online=online,
-            session=self.presence.session,
-            connection=self.presence.connection,
-            heartbeat_seconds=self.tick_seconds,
+            **self.presence.fields(self.tick_seconds),
             draining=self.state.draining,
             **self.settings.model_dump(exclude={"id", "popularity"}),
         )

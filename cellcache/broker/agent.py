@@ -58,6 +58,14 @@ class Presence:
     session: int = field(default_factory=lambda: time.time_ns() // 1000)
     connection: int = 0
 
+    def fields(self, heartbeat: float) -> dict[str, Any]:
+        """Return its part of a status."""
+        return {
+            "session": self.session,
+            "connection": self.connection,
+            "heartbeat_seconds": heartbeat,
+        }
+
     def is_contradicted(self, status: Status, *, retained: bool) -> bool:
         """Say whether a status on our own topic must be corrected, or give way to its sender."""
         if retained:

@@ -259,6 +259,13 @@ class OriginStatus(Status):
     """The base URL of its HTTP server."""
 
 
+class ReplayStatus(Status):
+    """Whether a replay is playing. Also its will and its heartbeat."""
+
+    TOPIC = "replay/status"
+    SENDER = "replay"
+
+
 class CoordinatorStatus(Status):
     """Whether the coordinator is there. Also its will and its heartbeat."""
 
@@ -323,6 +330,7 @@ KINDS: tuple[type[Message], ...] = (
     Inventory,
     MacroObservations,
     OriginStatus,
+    ReplayStatus,
     CoordinatorStatus,
     CurrentScenario,
     Summary,

@@ -46,6 +46,7 @@ async def _drain(connection: Connection, helper: str, draining: bool, wait: floa
                         await link.send(request)
                         request = []
                     elif isinstance(message, Summary) and not request:
-                        if helper in message.offline or (helper in message.drained) == draining:
+                        is_done = (helper in message.drained) == draining
+                        if is_done or helper in message.offline:
                             return message
     raise CellcacheError(f"no round confirmed it within {wait:g} s: is the coordinator running?")

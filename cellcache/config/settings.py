@@ -79,17 +79,23 @@ class Connection(Settings):
             return self.password.get_secret_value()
         return _read_secret(self.password_file).rstrip("\r\n") if self.password_file else None
 
+    def logins(self) -> dict[str, Login]:
+        """Return the helpers' own logins, by id."""
+        if self.logins_file is None:
+            return {}
+        try:
+            return TypeAdapter(dict[str, Login]).validate_json(_read_secret(self.logins_file))
+        except ValidationError as error:
+            raise InputError(f"{self.logins_file}: {explain(error)}") from None
+
     def for_helpers(self, ids: list[str]) -> list[Self]:
         """Return a connection for each helper, with its own login if there is a file of them."""
         if self.logins_file is None:
             return [self] * len(ids)
-        try:
-            logins = TypeAdapter(dict[str, Login]).validate_json(_read_secret(self.logins_file))
-            return [self.model_copy(update=dict(logins[helper])) for helper in ids]
-        except ValidationError as error:
-            raise InputError(f"{self.logins_file}: {explain(error)}") from None
-        except KeyError as error:
-            raise InputError(f"{self.logins_file}: no login for helper {error}") from None
+        logins = self.logins()
+        if missing := set(ids) - logins.keys():
+            raise InputError(f"{self.logins_file}: no login for helper {min(missing)!r}")
+        return [self.model_copy(update=dict(logins[helper])) for helper in ids]
 
 
 class Operation(Settings):

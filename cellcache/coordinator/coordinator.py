@@ -286,13 +286,8 @@ class Coordinator(Agent):
         return self.bulletin.commit(self.knowledge.scenario, outcome.plan, summary)
 
     def _status(self, *, online: bool = True) -> CoordinatorStatus:
-        return CoordinatorStatus(
-            round=self._latest_round,
-            online=online,
-            session=self.presence.session,
-            connection=self.presence.connection,
-            heartbeat_seconds=self._clock.beat,
-        )
+        fields = self.presence.fields(self._clock.beat)
+        return CoordinatorStatus(round=self._latest_round, online=online, **fields)
 
 
 def _silence(helpers: Iterable[str]) -> CellcacheError:

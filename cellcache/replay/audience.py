@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import count
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from cellcache.config.arrays import Ints
 from cellcache.config.scenario import Scenario
 from cellcache.planning.mobility.failure import sample_walks
 from cellcache.planning.mobility.problem import storage_problem
+
+if TYPE_CHECKING:
+    from cellcache.inputs.walks import Stays
 
 
 @dataclass
@@ -38,6 +42,35 @@ def generated_walks(scenario: Scenario, users: int, seed: int) -> Iterator[Ints]
     rng = np.random.default_rng([seed, 0])
     while True:
         yield sample_walks(problem, users, rng) if problem else np.zeros((0, 1), np.int64)
+
+
+def traced_walks(stays: "Stays", deadline: int) -> Iterator[Ints]:
+    """Yield the walks that begin at each moment of a trace, from its first row to its last.
+
+    As in `evaluate --trace`, a user asks for a file whenever they will stay for the deadline.
+    A stretch in which nobody is present is skipped.
+    """
+    order = np.lexsort((stays.first, stays.user))
+    user, helper, first = stays.user[order], stays.helper[order], stays.first[order]
+    end = first + stays.moments[order]
+    # A stay is followed if the same user's next one begins as it ends.
+    followed = np.append((user[1:] == user[:-1]) & (first[1:] == end[:-1]), False)
+    arrivals = np.argsort(first, kind="stable")
+    times, arrived = first[arrivals], 0
+    present, moment = np.zeros(0, np.int64), 0
+    while arrived < len(arrivals) or len(present):
+        if not len(present):
+            moment = int(times[arrived])
+        newly = int(np.searchsorted(times, moment, side="right"))
+        present, arrived = np.append(present, arrivals[arrived:newly]), newly
+        path = present[:, None]
+        for ahead in range(1, deadline):
+            moves = end[path[:, -1]] <= moment + ahead
+            goes_on = ~moves | followed[path[:, -1]]
+            path = np.column_stack([path, path[:, -1] + moves])[goes_on]
+        yield helper[path]
+        moment += 1
+        present = present[end[present] > moment]
 
 
 def slots(

@@ -32,11 +32,10 @@ class Player:
         self._sizes = {file.id: file.size for file in scenario.files}
         self._ranges = {user.id: user.helpers for user in scenario.users or ()}
         self._downloads: list[Download] = []
-        self._session = time.time_ns() // 1000
         self._period = self._reports = 0
 
     async def play(self, slots: Iterable[Slot], speed: float) -> AsyncIterator[int]:
-        """Play slots `speed` times as fast as life, or as fast as it can, and yield their numbers."""
+        """Play slots up to `speed` times as fast as life, and yield the number of each."""
         mobility = self.scenario.mobility
         interval = (mobility.slot_seconds if mobility else DEFAULT_SLOT_SECONDS) / speed
         due = time.monotonic()
@@ -87,7 +86,7 @@ class Player:
             self._reports += 1
             report = MacroObservations(
                 round=self.view.summary.round if self.view.summary else 0,
-                session=self._session,
+                session=self.view.presence.session,
                 sequence=self._reports,
                 period=self._period,
                 moving=unseen_moving.outcomes(),

@@ -1,11 +1,12 @@
 """What users can know of the fleet: who is there, what they hold, and where routes lead."""
 
-from cellcache.broker.agent import Actions, Agent
+from cellcache.broker.agent import Actions, Agent, Presence
 from cellcache.broker.messages import (
     Allocation,
     CurrentScenario,
     HelperStatus,
     Message,
+    ReplayStatus,
     Responses,
     Routes,
     Summary,
@@ -28,7 +29,10 @@ class View(Agent):
         Subscription(Summary),
     )
 
+    tick_seconds = 10
+
     def __init__(self) -> None:
+        self.presence = Presence("the replay")
         self.scenario: Scenario | None = None
         self.summary: Summary | None = None
         self.statuses: dict[str, HelperStatus] = {}
@@ -37,6 +41,16 @@ class View(Agent):
         self.batch = 0
         self.responses: dict[str, Responses] = {}
         self._allocations: dict[str, Allocation] = {}
+
+    def connecting(self) -> Message:
+        self.presence.connection += 1
+        return ReplayStatus(online=False, **self.presence.fields(self.tick_seconds))
+
+    def connected(self, now: float) -> Actions:
+        return self.tick(now)
+
+    def tick(self, now: float) -> Actions:
+        return [ReplayStatus(online=True, **self.presence.fields(self.tick_seconds))]
 
     def receive(self, message: Message, now: float, *, retained: bool = False) -> Actions:
         match message:
