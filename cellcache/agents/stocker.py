@@ -1,0 +1,180 @@
+"""Keeping a helper's store matched to its allocation, by moving only the difference."""
+
+import asyncio
+import logging
+import time
+import zlib
+from contextlib import suppress
+from typing import BinaryIO
+
+import aiohttp
+
+from cellcache.agents.helper import HelperAgent
+from cellcache.agents.state import HelperState
+from cellcache.broker.messages import Inventory
+from cellcache.broker.shell import Shell
+from cellcache.config.errors import CellcacheError, InputError
+from cellcache.config.plan import COMPLETE
+from cellcache.delivery.protocol import CHECKSUM_BYTES, Edition, Inquiry, Order, Unavailable
+from cellcache.delivery.store import Share, Store
+from cellcache.delivery.web import asking, inquire
+
+log = logging.getLogger(__name__)
+
+FIRST_RETRY_SECONDS = 0.5
+LONGEST_RETRY_SECONDS = 15.0
+ANNOUNCE_SECONDS = 1.0
+
+
+class Stocker:
+    """The one task that changes a store. It frees room first, and only then fills."""
+
+    def __init__(
+        self,
+        agent: HelperAgent,
+        shell: Shell,
+        store: Store,
+        address: str,
+        session: aiohttp.ClientSession,
+        turns: asyncio.Semaphore,
+    ) -> None:
+        self.agent, self.shell, self.store = agent, shell, store
+        self._address = address
+        self._session = session
+        self._turns = turns
+        self._suspects = set(store.shares)  # what was found on disk is read through once
+        self._reviews = 0
+        self._inventory: Inventory | None = None
+        self._announced_at = 0.0
+
+    async def run(self) -> None:
+        delay, complaint = FIRST_RETRY_SECONDS, None
+        while True:
+            goal = self._goal()
+            trouble = await self._match(self.agent.state)
+            if trouble and trouble != complaint:
+                log.warning("helper %r cannot fill its store yet: %s", self.agent.id, trouble)
+            complaint = trouble
+            with suppress(TimeoutError):
+                async with asyncio.timeout(delay if trouble else None):
+                    await self.shell.until(lambda: self._goal() != goal)  # noqa: B023 - awaited here
+            delay = min(2 * delay, LONGEST_RETRY_SECONDS) if trouble else FIRST_RETRY_SECONDS
+
+    def review(self, *damaged: str) -> None:
+        """Compare the store with the origin again, and read some files through."""
+        self._suspects.update(damaged)
+        self._reviews += 1
+        self.shell.act([])
+
+    def _goal(self) -> tuple[object, ...]:
+        origin = self.agent.origin
+        return self.agent.state, self._reviews, origin and (origin.online, origin.session)
+
+    async def _match(self, state: HelperState) -> str | None:
+        """Go through the files once. Return the first thing that went wrong."""
+        planned = {file: share for file, share in state.allocation.items() if share}
+        try:
+            async with self._turns:
+                await self._free_room(planned, state.sizes)
+        except (CellcacheError, OSError) as error:
+            return str(error)
+        finally:
+            self._announce(state)
+        origin, troubles = self.agent.origin, []
+        if origin is None or not origin.online:
+            return None
+        for file, fraction in planned.items():
+            if self.agent.state is not state:
+                return None
+            try:
+                async with self._turns:
+                    await self._fill(origin.address, file, state.sizes[file], fraction)
+            except (CellcacheError, OSError) as error:
+                troubles.append(f"{file!r}: {error}")
+            if time.monotonic() - self._announced_at > ANNOUNCE_SECONDS:
+                self._announce(state)
+        self._announce(state)
+        return troubles[0] if troubles else None
+
+    async def _free_room(self, planned: dict[str, float], sizes: dict[str, int]) -> None:
+        for file, share in list(self.store.shares.items()):
+            if file not in planned or share.edition.size != sizes[file]:
+                await asyncio.to_thread(self.store.drop, share)
+        while self._suspects:
+            await asyncio.to_thread(self.store.mend, self._suspects.pop())
+        for file, share in list(self.store.shares.items()):
+            count = share.edition.layout.symbols(planned[file])
+            if planned[file] < COMPLETE and (share.whole or share.count > count):
+                await asyncio.to_thread(self.store.cut, share, count)
+
+    async def _fill(self, origin: str, file: str, size: int, fraction: float) -> None:
+        share = await self._current_share(origin, file, size)
+        layout = share.edition.layout
+        if share.covers(fraction) == fraction:
+            return
+        if fraction < COMPLETE:
+            symbols = layout.coded(share.range_number)[: layout.symbols(fraction)]
+        elif share.count:  # the rest of its range costs less than the plain file, and decodes
+            symbols = layout.coded(share.range_number)
+        else:
+            symbols = range(layout.sources)
+        with self.store.growing(share) as data:
+            await self._order(origin, share.edition, symbols, share.count, data)
+            if fraction < COMPLETE:
+                await asyncio.to_thread(self.store.record_symbols, share, data, len(symbols))
+            else:
+                await asyncio.to_thread(self.store.record_whole, share, data, symbols)
+
+    async def _current_share(self, origin: str, file: str, size: int) -> Share:
+        """Return what the store has of a file as it is now. Anything outdated is dropped."""
+        held, helper = self.store.shares.get(file), self.agent.id
+        try:
+            about = await inquire(self._session, origin, Inquiry(file=file, helpers=[helper]))
+            if about.edition.size != size:
+                raise InputError(
+                    f"it has {about.edition.size:,} bytes, and was planned with {size:,}"
+                )
+        except InputError:
+            if held:
+                await asyncio.to_thread(self.store.drop, held)
+            raise
+        empty = Share(edition=about.edition, range_number=about.helpers[helper].range_number)
+        if held and (held.edition, held.range_number) == (empty.edition, empty.range_number):
+            return held
+        if held:
+            await asyncio.to_thread(self.store.drop, held)
+        return empty
+
+    async def _order(
+        self, origin: str, edition: Edition, symbols: range, held: int, data: BinaryIO
+    ) -> None:
+        """Write all but the first `held` of some symbols into their slots."""
+        layout, slots, checksum = edition.layout, range(held, len(symbols)), 0
+        order = Order(edition=edition, start=symbols[held], stop=symbols.stop)
+        async with asking(self._session, f"{origin}/symbols", order) as answer:
+            for stripe in layout.stripes(symbols.stop):
+                pieces = await answer.content.readexactly(len(slots) * len(stripe))
+                checksum = zlib.crc32(pieces, checksum)
+                await asyncio.to_thread(layout.write, data, stripe, slots, pieces)
+            if await answer.content.readexactly(CHECKSUM_BYTES) != checksum.to_bytes(
+                CHECKSUM_BYTES
+            ):
+                raise Unavailable("its symbols were damaged on the way")
+
+    def _announce(self, state: HelperState) -> None:
+        shares, planned = self.store.shares, state.allocation
+        held = {
+            file: shares[file].covers(share) for file, share in planned.items() if file in shares
+        }
+        inventory = Inventory(
+            helper=self.agent.id,
+            session=self.agent.presence.session,
+            round=state.round,
+            step=state.step,
+            address=self._address,
+            held=held,
+            filled=all(held.get(file, 0) == share for file, share in planned.items()),
+        )
+        if inventory != self._inventory:
+            self._inventory, self._announced_at = inventory, time.monotonic()
+            self.shell.act(self.agent.stock(inventory))
