@@ -9,21 +9,17 @@ from itertools import pairwise
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cellcache.config.scenario import Scenario
+from cellcache.dashboard.springs import Points, lay_out
 
 Position = tuple[float, float]
 """Latitude and longitude, in degrees."""
 Link = tuple[int, int, float]
 """Two helpers' numbers, and a weight of at most 1."""
-Points = NDArray[np.float64]
-"""(helpers, 2): to the right, and downwards."""
 
 METRES_PER_DEGREE = 111_195
 LINKS_PER_HELPER = 3
-PIVOTS = 24
-ASPECT = 1.6
 
 
 @dataclass(frozen=True)
@@ -49,7 +45,7 @@ def draw_map(positions: dict[str, Position | None], scenario: Scenario | None, l
     elif last.links and not last.geographic and last.ids == ids:
         points = np.array(last.points)  # flows drift with every round, and the picture should not
     else:
-        points = _spread(_embed(len(ids), links))
+        points = 100 * lay_out(len(ids), [link[:2] for link in links])
     by_users = scenario is not None and scenario.mobility is None
     return Map(
         ids=ids,
@@ -103,44 +99,3 @@ def _project(positions: list[Position | None]) -> Points:
     points[~placed, 0] = points[placed, 0].min() + gap * column
     points[~placed, 1] = points[placed, 1].max() + gap * (row + 2)
     return points
-
-
-def _embed(count: int, links: list[Link]) -> Points:
-    """Return points whose distances follow the hops between helpers: pivot MDS."""
-    if not links:
-        return np.zeros((count, 2))
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import dijkstra
-
-    ends = np.array([link[:2] for link in links], dtype=np.int32).T
-    graph = coo_array((np.ones(len(links)), (ends[0], ends[1])), shape=(count, count)).tocsr()
-    hops = np.empty((min(PIVOTS, count), count))
-    nearest = np.full(count, -1.0)
-    nearest[ends] = np.inf  # a helper with no link makes a poor pivot
-    for row in hops:
-        row[:] = dijkstra(graph, directed=False, indices=[int(nearest.argmax())])[0]
-        nearest = np.minimum(nearest, row)
-    squares = np.minimum(hops, hops[np.isfinite(hops)].max() + 1).T ** 2
-    squares -= squares.mean(axis=0)
-    squares -= squares.mean(axis=1, keepdims=True)
-    axes, strengths, _ = np.linalg.svd(squares, full_matrices=False)
-    points: Points = axes[:, :2] * strengths[:2]
-    return points
-
-
-def _spread(points: Points) -> Points:
-    """Give each point an equal cell of a rectangle, keeping neighbours near: none can overlap."""
-    spread = np.empty_like(points)
-    height = 100 * math.sqrt(len(points))
-    cells = [(np.arange(len(points)), np.zeros(2), np.array([ASPECT * height, height]))]
-    while cells:
-        inside, low, high = cells.pop()
-        if len(inside) == 1:
-            spread[inside] = (low + high) / 2
-            continue
-        axis, half = (high - low).argmax(), len(inside) // 2
-        inside = inside[points[inside, axis].argsort(kind="stable")]
-        end, start = high.copy(), low.copy()
-        end[axis] = start[axis] = low[axis] + (high - low)[axis] * half / len(inside)
-        cells += [(inside[:half], low, end), (inside[half:], start, high)]
-    return spread

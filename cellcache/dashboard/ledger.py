@@ -26,12 +26,9 @@ class Traffic:
         self.crowd.add(crowd)
         return self
 
-    def measured(self) -> Json:
-        """Return the shares served, in the plan's units: requests if moving, else bytes."""
+    def counts(self) -> Json:
         moving, crowd = self.moving, self.crowd
         return {
-            "moving": served_share(moving.misses.total(), moving.requests),
-            "crowd": served_share(crowd.missed_bytes, crowd.missed_bytes + crowd.served_bytes),
             "requests": moving.requests + crowd.requests,
             "misses": {cause: moving.misses[cause] + crowd.misses[cause] for cause in CAUSES},
         }
@@ -45,11 +42,11 @@ class Ledger:
         self.committed_at = 0.0
         """Unix time; never in our future, whatever the coordinator's clock says."""
         self.history: deque[Json] = deque(maxlen=HISTORY_ROUNDS)
-        self.since_round = Traffic()
+        self._since_round = Traffic()
         self.since_start = Traffic()
 
     def observe(self, report: Report) -> None:
-        self.since_round.add(report.moving, report.crowd)
+        self._since_round.add(report.moving, report.crowd)
         self.since_start.add(report.moving, report.crowd)
 
     def commit(self, summary: Summary, unix_time: float) -> bool:
@@ -57,7 +54,7 @@ class Ledger:
         last = self.summary
         if last and last.session == summary.session and last.round >= summary.round:
             return False
-        self.summary, self.since_round = summary, Traffic()
+        self.summary, self._since_round = summary, Traffic()
         self.committed_at = max(self.committed_at, min(summary.committed_at, unix_time))
         self.history.append(
             {
@@ -65,26 +62,21 @@ class Ledger:
                 "time": self.committed_at,
                 "seconds": summary.seconds,
                 "moved_bytes": summary.moved_bytes,
-                "measured": _before(summary).measured(),
-                **_promised(summary),
+                **_shares(summary, _before(summary)),
             }
         )
         return True
 
     def shares(self) -> Json:
-        """Return the shares kept off the macro station; None for users that the plan lacks.
+        """Return the present shares.
 
         The measured ones reach back to the round before the last, so a commit does not empty them.
         """
         if self.summary is None:
-            return {"moving": None, "crowd": None}
-        recent = self.since_round
+            return {"moving": None, "crowd": None, **self._since_round.counts()}
+        recent = self._since_round
         traffic = _before(self.summary).add(recent.moving.outcomes(), recent.crowd.outcomes())
-        measured = traffic.measured()
-        return {
-            users: shares and {**shares, "measured": measured[users]}
-            for users, shares in _promised(self.summary).items()
-        }
+        return _shares(self.summary, traffic)
 
 
 def served_share(missed: float | None, total: float | None) -> float | None:
@@ -96,21 +88,25 @@ def _before(summary: Summary) -> Traffic:
     return Traffic().add(summary.measured_moving, summary.measured_crowd)
 
 
-def _promised(summary: Summary) -> Json:
+def _shares(summary: Summary, traffic: Traffic) -> Json:
+    """Return what is kept off the macro station: moving users' requests, and the crowd's bytes."""
     baseline, demand = summary.baseline or Figures(), summary.demand_bytes
-    interval = summary.failure_interval
+    interval, missed_bytes = summary.failure_interval, traffic.crowd.missed_bytes
     moving = {
         "planned": served_share(summary.failure_probability, 1),
         "interval": interval and [1 - interval[1], 1 - interval[0]],
+        "measured": served_share(traffic.moving.misses.total(), traffic.moving.requests),
         "baseline": served_share(baseline.failure_probability, 1),
         "bound": served_share(summary.failure_lower_bound, 1),
     }
     crowd = {
         "planned": served_share(summary.macro_bytes, demand),
+        "measured": served_share(missed_bytes, missed_bytes + traffic.crowd.served_bytes),
         "baseline": served_share(baseline.macro_bytes, demand),
         "bound": served_share(summary.macro_bytes_lower_bound, demand),
     }
     return {
         "moving": None if summary.failure_probability is None else moving,
         "crowd": None if summary.macro_bytes is None else crowd,
+        **traffic.counts(),
     }

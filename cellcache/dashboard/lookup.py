@@ -1,6 +1,7 @@
 """Where does this user get this file, and why?"""
 
 from collections import Counter
+from collections.abc import Iterator
 from itertools import islice
 
 from cellcache.config.errors import InputError
@@ -31,11 +32,25 @@ def look_up(watcher: Watcher, user: str, file: str) -> Json:
 
 
 def suggest(watcher: Watcher, user: str, file: str) -> Json:
-    """Return some users and files whose ids start with what has been typed."""
+    """Return some users and files whose ids start with what has been typed, and an example."""
     moving = watcher.listed if watcher.scenario and watcher.scenario.mobility else ()
     users = (name for names in (watcher.users, moving) for name in names if name.startswith(user))
     files = (name for name in watcher.sizes if name.startswith(file))
-    return {"users": list(islice(users, SUGGESTIONS)), "files": list(islice(files, SUGGESTIONS))}
+    return {
+        "users": list(islice(users, SUGGESTIONS)),
+        "files": list(islice(files, SUGGESTIONS)),
+        "example": next(_examples(watcher), None),
+    }
+
+
+def _examples(watcher: Watcher) -> Iterator[tuple[str, str]]:
+    """Yield users and files that a helper has something to do with."""
+    for helper in watcher.listed:
+        member = watcher.members[helper]
+        if not watcher.users:
+            yield from ((helper, file) for file in member.holdings)
+        elif member.routes:
+            yield from ((route.user, route.file) for route in member.routes.routes)
 
 
 def _stationary(watcher: Watcher, user: User, file: str) -> Json:
@@ -48,7 +63,7 @@ def _stationary(watcher: Watcher, user: User, file: str) -> Json:
         why = f"All its requests in a period ({routed:,}) are routed to a whole copy in range."
     elif not serving and "spare" in causes:
         sources = [next(step["helper"] for step in steps if step["cause"] == "spare")]
-        why = "The plan has no route for it, but a whole copy in range has bandwidth to spare."
+        why = "It has no route, but a whole copy in range serves it while spare bandwidth lasts."
     elif serving:
         sources.append("the macro station")
         why = f"Of its {wanted:,} requests in a period, the plan routes {routed:,} to helpers."

@@ -52,7 +52,6 @@ def overview(watcher: Watcher, connection: Connection, *, linked: bool) -> Json:
             "figures": summary.figures(),
         },
         **ledger.shares(),
-        "since_round": ledger.since_round.measured(),
     }
 
 

@@ -1,4 +1,4 @@
-// Charts over time. A point is a round; the last one is what has been reported since.
+// Charts over time. A point is a round; the last one is the present, as in the top line.
 
 import { el, swatch } from "./dom.js";
 import { CAUSES, duration, percent, size } from "./format.js";
@@ -7,7 +7,7 @@ import { colour, font } from "./theme.js";
 const SECONDS_SHOWN_AT_LEAST = 30;
 const clock = new Intl.DateTimeFormat("en-GB", { timeStyle: "medium" });
 const steps = uPlot.paths.stepped({ align: 1 });
-const bars = uPlot.paths.bars({ size: [0.6, 14, 1.5] });
+const bars = uPlot.paths.bars({ size: [0.6, 14, 3] });
 
 /** A line has a `label`, a `tone`, and a `value(point)`; perhaps a `dash` or uPlot's `paths`. */
 class Chart {
@@ -29,9 +29,9 @@ class Chart {
   }
 
   show(points) {
-    const columns = this.lines.map((line) => points.map((point) => line.value(point) ?? null));
+    const columns = this.lines.map((line) => points.map((point) => line.value(point)));
     this.#points = points;
-    this.empty.hidden = columns.flat().some((value) => value !== null);
+    this.empty.hidden = columns.flat().some((value) => value != null);
     this.plot.root.hidden = !this.empty.hidden;
     this.plot.setData([points.map((point) => point.time), ...columns]);
     this.#showLegend();
@@ -44,7 +44,7 @@ class Chart {
     return {
       width: 300,
       height: 140,
-      padding: [8, 10, 0, 0],
+      padding: [8, 20, 0, 0],
       legend: { show: false },
       cursor: { y: false, drag: { x: false }, points: { show: false } },
       scales: { x: { range: timeRange }, y: { range: (_plot, low, high) => range(low, high) } },
@@ -53,7 +53,7 @@ class Chart {
         {
           ...axis,
           size: 56,
-          space: 26,
+          space: (_plot, _axis, _low, _high, height) => Math.max(26, height / 7),
           grid: { stroke: () => colour("line"), width: 1 },
           values: (_plot, ticks) => ticks.map((value) => tick(value)),
         },
@@ -83,7 +83,7 @@ function series({ tone, dash = [], paths, width = 2 }) {
   // A point with no neighbour has no line to show it.
   const lonely = (plot, index) =>
     plot.data[index].flatMap((value, at, all) =>
-      value !== null && all[at - 1] == null && all[at + 1] == null ? [at] : [],
+      value != null && all[at - 1] == null && all[at + 1] == null ? [at] : [],
     );
   return {
     ...(paths && { paths }),
@@ -118,7 +118,7 @@ const inShares = { format: percent, tick: (share) => `${Number((100 * share).toF
 function servedChart(users, tone) {
   const lines = [
     { label: "planned", tone, paths: steps, width: 2.5, value: (point) => point[users]?.planned },
-    { label: "measured", tone: "text", width: 1.25, value: (point) => point.measured[users] },
+    { label: "measured", tone: "text", width: 1.25, value: (point) => point[users]?.measured },
     { label: "baseline", tone: "muted", paths: steps, dash: [2, 4], value: (point) => point[users]?.baseline },
   ];
   return new Chart(`${users}-chart`, lines, { ...inShares, range: shareRange });
@@ -135,8 +135,7 @@ let causesSeen = new Set();
 const missLines = Object.entries(CAUSES).map(([cause, label]) => ({
   label,
   ...MISS_STYLES[cause],
-  value: ({ measured: { requests, misses } }) =>
-    requests && causesSeen.has(cause) ? misses[cause] / requests : null,
+  value: ({ requests, misses }) => (requests && causesSeen.has(cause) ? misses[cause] / requests : null),
 }));
 const perRound = (field) => [{ label: "last round", tone: "flow", paths: bars, value: (point) => point[field] }];
 
@@ -149,10 +148,10 @@ const charts = [
 ];
 
 export function showCharts({ history, overview }) {
-  const { moving, crowd, round, since_round: measured } = overview;
+  const { moving, crowd, round, requests, misses } = overview;
   const time = Math.max(overview.time + 1, history.at(-1)?.time ?? 0);
-  const points = round ? [...history, { time, moving, crowd, measured }] : [];
-  causesSeen = new Set(Object.keys(CAUSES).filter((cause) => points.some((point) => point.measured.misses[cause])));
+  const points = round ? [...history, { time, moving, crowd, requests, misses }] : [];
+  causesSeen = new Set(Object.keys(CAUSES).filter((cause) => points.some((point) => point.misses[cause])));
   for (const [users, chart] of Object.entries(served)) chart.card.hidden = round !== null && !overview[users];
   for (const chart of charts) chart.show(points);
 }

@@ -1,6 +1,6 @@
 // Building the page. Strings only ever become text nodes, so no id can turn into markup.
 
-import { percent } from "./format.js";
+import { UNKNOWN, percent } from "./format.js";
 
 export function el(tag, properties = {}, ...children) {
   const node = Object.assign(document.createElement(tag), properties);
@@ -49,7 +49,8 @@ export function gauge(share, text = percent(share, 0)) {
 
 export function figure(value, ...caption) {
   const number = el("strong", {}, value);
-  return el("p", { className: "figure" }, number, " ", el("span", {}, ...caption));
+  const className = value === UNKNOWN ? "figure unknown" : "figure";
+  return el("p", { className }, number, " ", el("span", {}, ...caption));
 }
 
 /** Size a canvas in CSS pixels, sharp on any screen, and return its cleared context. */

@@ -1,6 +1,8 @@
 // Figures for people to read. A figure that is not known is a dash.
 
-const known = (format) => (value, ...rest) => (value == null ? "–" : format(value, ...rest));
+export const UNKNOWN = "–";
+
+const known = (format) => (value, ...rest) => (value == null ? UNKNOWN : format(value, ...rest));
 const short = (value) => String(Number(value.toPrecision(3)));
 
 export const count = known((value) => value.toLocaleString("en"));

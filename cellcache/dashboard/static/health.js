@@ -42,7 +42,7 @@ export function showHealth({ overview }) {
   fill(document.getElementById("notices"), ...notices);
   document.body.classList.toggle("outdated", /^no_(dashboard|broker)$/.test(overview.problems[0]));
   if (overview.site) {
-    fill(document.getElementById("site"), `site ${overview.site}`);
+    fill(document.getElementById("site"), overview.site);
     fill(document.getElementById("broker"), `Read-only, from ${overview.broker}`);
   }
 }

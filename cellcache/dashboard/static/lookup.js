@@ -3,6 +3,8 @@
 import { Question } from "./api.js";
 import { el, fill, link, parts } from "./dom.js";
 
+const HELPFUL = ["routed", "spare", "given"];
+
 const card = document.getElementById("lookup");
 const part = parts(card);
 const form = card.querySelector("form");
@@ -42,17 +44,17 @@ function ask(userId, fileId) {
   question.ask(typed());
 }
 
-function showSuggestions({ users = [], files = [] }) {
+function showSuggestions({ users = [], files = [], example }) {
   fill(user.list, ...users.map((value) => el("option", { value })));
   fill(file.list, ...files.map((value) => el("option", { value })));
-  if (isUntouched && users.length) ask(users[0], files[0]); // an example says more than a blank
+  if (isUntouched && example) ask(...example); // an example says more than a blank
 }
 
 function showAnswer({ error, moving, where, why, steps }) {
-  const item = ({ helper, note, gives }, slot) =>
+  const item = ({ helper, note, cause }, slot) =>
     el(
       "li",
-      { className: gives ? "gives" : "" },
+      { className: HELPFUL.includes(cause) ? "gives" : "" },
       moving && `Slot ${slot + 1}: `,
       link({ helper }, helper),
       ` ${note}`,

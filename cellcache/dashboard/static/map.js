@@ -7,6 +7,7 @@ import { colour, font } from "./theme.js";
 import { Viewport } from "./viewport.js";
 
 const LABELS_UP_TO = 70;
+const LARGE_FROM = 200;
 const LINKS = { flows: "main flows of users", users: "users in common" };
 
 const card = document.getElementById("map");
@@ -25,6 +26,7 @@ export function showMap(state) {
   const unplaced = map.unplaced ? `; the ${count(map.unplaced)} without a position stand below` : "";
   const caption = map.geographic ? `to scale${unplaced}` : "no positions, so laid out by its links";
   fill(part.caption, map.ids.length && caption);
+  card.classList.toggle("large", helpers.size > LARGE_FROM);
   part.empty.hidden = helpers.size > 0;
   redraw();
 }
@@ -43,7 +45,7 @@ function draw() {
   const places = map.points.map(project);
   const isInView = ({ row, x, y }) => row && x > -9 && y > -9 && x < width + 9 && y < height + 9;
   inView = places.map(([x, y], number) => ({ row: helpers.get(map.ids[number]), x, y })).filter(isInView);
-  const radius = Math.max(2.2, Math.min(0.12 * Math.sqrt((width * height) / inView.length), 8));
+  const radius = Math.max(1.9, Math.min(0.16 * Math.sqrt(viewport.coveredArea(scale) / inView.length), 8));
   const load = card.querySelector("input:checked").value === "load" ? loadScale() : null;
 
   drawLinks(pen, places, radius);
@@ -68,15 +70,12 @@ function loadScale() {
 
 function drawLinks(pen, places, radius) {
   Object.assign(pen, { strokeStyle: colour("flow"), lineCap: "round" });
-  // In a laid-out map helpers stand in rows, where straight links would hide each other.
-  const bend = map.geographic ? 0 : 0.12;
   for (const [one, other, weight] of map.links) {
-    const [[x1, y1], [x2, y2]] = [places[one], places[other]];
-    pen.globalAlpha = 0.18 + 0.5 * weight;
-    pen.lineWidth = 0.6 + 0.7 * radius * weight;
+    pen.globalAlpha = 0.3 + 0.45 * weight;
+    pen.lineWidth = 0.7 + (1.5 + 0.5 * radius) * weight;
     pen.beginPath();
-    pen.moveTo(x1, y1);
-    pen.quadraticCurveTo((x1 + x2) / 2 + bend * (y2 - y1), (y1 + y2) / 2 - bend * (x2 - x1), x2, y2);
+    pen.moveTo(...places[one]);
+    pen.lineTo(...places[other]);
     pen.stroke();
   }
   pen.globalAlpha = 1;

@@ -26,10 +26,9 @@ export function drawMarker(pen, x, y, radius, state, load = null) {
   pen.strokeStyle = colour("well");
   pen.lineWidth = outline ? 4 : radius / 2;
   pen.stroke();
-  pen.fillStyle = outline || load === null ? colour(TONES[state]) : loadColour(load);
+  const showsLoad = !outline && load !== null;
+  pen.fillStyle = colour(showsLoad ? "blue" : TONES[state]);
+  pen.globalAlpha = showsLoad ? 0.35 + 0.65 * load : 1;
   pen.fill();
-}
-
-function loadColour(load) {
-  return `color-mix(in oklab, ${colour("blue")} ${Math.round(30 + 70 * load)}%, ${colour("well")})`;
+  pen.globalAlpha = 1;
 }

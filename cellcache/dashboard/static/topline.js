@@ -32,7 +32,7 @@ function showOnline(helpers) {
   fill(online.count, count(helpers.online + helpers.draining));
   fill(online.total, `of ${count(helpers.total)}`);
   fill(online.strip, ...present.map((state) => stretch(helpers[state] / helpers.total, state)));
-  fill(online.states, ...labels, !labels.length && (helpers.total ? "All are there" : "None yet"));
+  fill(online.states, ...labels, !labels.length && (helpers.total ? "None is down" : "None yet"));
 }
 
 function showRound(last) {
@@ -44,9 +44,13 @@ function showRound(last) {
 
 function showShares(tile, shares) {
   const marks = Object.keys(MEANINGS).filter((name) => shares[name] != null);
-  const facts = ["baseline", "bound"].map((name) =>
-    el("span", { title: MEANINGS[name] }, mark(name), `${name} `, el("b", {}, percent(shares[name]))),
-  );
+  const fact = (name, label) =>
+    el("span", { title: MEANINGS[name] }, mark(name), `${label} `, el("b", {}, percent(shares[name])));
+  const unproven = shares.planned != null && shares.bound === null;
+  const facts = [
+    fact("baseline", "baseline (popular files)"),
+    unproven ? el("span", {}, "no bound from this solver") : fact("bound", "bound"),
+  ];
   const interval = shares.interval?.map((share) => percent(share)).join(" to ");
   const measured = figure(percent(shares.measured), "measured", mark("measured"));
   measured.title = MEANINGS.measured;

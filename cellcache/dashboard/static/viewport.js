@@ -1,6 +1,6 @@
 // Which part of the map is in view, and the gestures and keys that change it.
 
-const MARGIN = 34;
+const MARGINS = [52, 34]; // room for the buttons, and for names
 const MAX_ZOOM = 4096;
 const KEY_STEP = 60;
 
@@ -49,10 +49,16 @@ export class Viewport {
   /** Return the pixels for each unit of the map, and a function from points to pixels. */
   projection() {
     const size = [this.canvas.clientWidth, this.canvas.clientHeight];
-    const fits = size.map((pixels, axis) => (pixels - 2 * MARGIN) / this.#extent[axis]);
+    const fits = size.map((pixels, axis) => (pixels - 2 * MARGINS[axis]) / this.#extent[axis]);
     const scale = this.#zoom * Math.min(...fits);
     const place = (value, axis) => size[axis] / 2 + this.#shift[axis] + scale * (value - this.#centre[axis]);
     return { scale, project: (point) => point.map(place) };
+  }
+
+  /** Return the area in pixels that the fleet covers, of the part in view. */
+  coveredArea(scale) {
+    const side = (extent, limit) => Math.min(Math.max(scale * extent, 100), limit);
+    return side(this.#extent[0], this.canvas.clientWidth) * side(this.#extent[1], this.canvas.clientHeight);
   }
 
   /** Act on a key, and say whether it is one of ours. */
