@@ -1,11 +1,14 @@
 """Reading and writing the JSON documents that users keep: scenarios, plans and state."""
 
+import gzip
 import json
 import os
 import secrets
+import zlib
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
+from io import BufferedIOBase
 from pathlib import Path
 from typing import Any, BinaryIO, Self
 
@@ -74,18 +77,42 @@ def replacing(path: StrPath) -> Iterator[BinaryIO]:
         raise InputError(f"{path}: cannot write: {error.strerror or error}") from None
 
 
-def _read_json(path: Path) -> Any:
+@contextmanager
+def reading(path: StrPath) -> Iterator[BufferedIOBase]:
+    """Open a file, expanding it if it is gzipped. Failures to read it become `InputError`."""
     try:
-        with path.open("rb") as file:
-            data = file.read(MAX_DOCUMENT_BYTES + 1)
-        if len(data) > MAX_DOCUMENT_BYTES:
-            raise ValueError(f"larger than the limit of {MAX_DOCUMENT_BYTES // 2**20} MiB")
-        return json.loads(data, object_pairs_hook=_without_repeats)
+        with Path(path).open("rb") as file:
+            yield gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(f"{path}: the gzip file is cut short or damaged: {error}") from None
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+        raise InputError(f"{path}: {error.strerror or error}") from None
+
+
+def read_text(path: StrPath) -> str:
+    """Return the text of a document in any Unicode encoding, up to the limit on its size."""
+    data = bytearray()
+    with reading(path) as file:
+        while block := file.read(2**20):
+            data += block
+            if len(data) > MAX_DOCUMENT_BYTES:
+                raise InputError(f"{path}: larger than the limit of {MAX_DOCUMENT_BYTES >> 20} MiB")
+    if not data:
+        raise InputError(f"{path}: the file is empty")
+    try:
+        return data.decode(json.detect_encoding(data))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not UTF-8 text; save the file as UTF-8") from None
+
+
+def _read_json(path: Path) -> Any:
+    text = read_text(path)
+    try:
+        return json.loads(text, object_pairs_hook=_without_repeats)
     except RecursionError:
         raise InputError(f"{path}: nested too deeply") from None
-    except (json.JSONDecodeError, UnicodeDecodeError) as error:
+    except json.JSONDecodeError as error:
         raise InputError(f"{path}: not valid JSON: {error}") from None
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None

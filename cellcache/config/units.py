@@ -4,12 +4,14 @@ import re
 from decimal import Decimal
 from typing import Annotated
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from cellcache.config.errors import InputError
 from cellcache.config.limits import MAX_BYTES
 
-_SIZE = re.compile(r"(\d{1,30}(?:\.\d{1,30})?(?:e\+?\d{1,2})?)\s*(?:([kmgtp])(i?))?b?", re.I)
+_NUMBER = r"(\d{1,30}(?:\.\d{1,30})?(?:e[+-]?\d{1,2})?)"
+_SIZE = re.compile(_NUMBER + r"\s*(?:([kmgtp])(i?))?(?:b|bytes?)?", re.I)
+_SHARE = re.compile(_NUMBER + r"\s*%")
 
 
 def parse_size(text: str) -> int:
@@ -17,9 +19,28 @@ def parse_size(text: str) -> int:
     match = _SIZE.fullmatch(text.strip())
     if not match:
         raise InputError(f'{text!r} is not a size; write it like 30000000, "30 MB" or "30 MiB"')
+    if re.search(r"[MGT]b$", match[0]):
+        raise InputError(f"{text!r} could be bits or bytes; write bytes, with a capital B")
     number, prefix, binary = match.groups()
-    power = "kmgtp".index(prefix.lower()) + 1 if prefix else 0
-    return int(Decimal(number) * (1024 if binary else 1000) ** power)
+    power = "kmgtp".index(prefix.casefold()) + 1 if prefix else 0
+    size = Decimal(number) * (1024 if binary else 1000) ** power
+    if not prefix and size != int(size):
+        raise InputError(f"{text!r} is not a whole number of bytes; is its unit missing?")
+    return int(size)
+
+
+def parse_share(text: str) -> Decimal | None:
+    """Return the fraction in a share such as "5%", or None if the text is not a share."""
+    match = _SHARE.fullmatch(text.strip())
+    return Decimal(match[1]) / 100 if match else None
+
+
+def bytes_of(size: int | str, whole: int) -> int:
+    """Return the bytes in a size, or in a share of `whole`."""
+    if isinstance(size, int):
+        return size
+    share = parse_share(size)
+    return parse_size(size) if share is None else int(share * whole)
 
 
 def format_size(size: float) -> str:
@@ -40,3 +61,17 @@ def _to_bytes(value: object) -> object:
 Size = Annotated[
     int, Field(ge=0, le=MAX_BYTES), BeforeValidator(_to_bytes, json_schema_input_type=int | str)
 ]
+
+
+def _readable(size: int | str) -> int | str:
+    if not 0 <= bytes_of(size, whole=1) <= MAX_BYTES:
+        raise ValueError("a size is from 0 to 2^62 bytes")
+    return size
+
+
+SizeOrShare = Annotated[
+    int | str,
+    BeforeValidator(lambda value: value if isinstance(value, str) else _to_bytes(value)),
+    AfterValidator(_readable),
+]
+"""A size, or a share of something that is not known yet: see `bytes_of`."""

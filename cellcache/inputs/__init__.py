@@ -1,0 +1,1 @@
+"""Users' files become scenarios: traces, sites, request logs and folders of content."""
