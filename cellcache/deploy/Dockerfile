@@ -3,11 +3,16 @@ ARG PYTHON=3.11
 FROM python:${PYTHON}-slim AS build
 # "[delivery]" for a fleet that serves real content.
 ARG EXTRAS=""
+# Libraries for tables and plots, which are half of the size. No service needs them.
+ARG OMIT="polars polars-runtime-32 fastexcel matplotlib contourpy fonttools kiwisolver pillow"
 WORKDIR /src
 COPY . .
 RUN python -m venv --without-pip /opt/cellcache \
  && python -m pip --python /opt/cellcache/bin/python install --no-cache-dir \
     --constraint constraints.txt ".${EXTRAS}" \
+ && if [ -n "${OMIT}" ]; then \
+      python -m pip --python /opt/cellcache/bin/python uninstall --yes ${OMIT}; \
+    fi \
  && find /opt/cellcache -type d -name tests -prune -exec rm -r {} +
 
 FROM python:${PYTHON}-slim

@@ -21,8 +21,7 @@ TUNABLE = {
         *("storage", "routing", "time_limit", "seed"),
     ],
     "helper": ["heartbeat"],
-    "origin": ["heartbeat"],
-    "replay": ["speed", "seed"],
+    "replay": ["speed", "downloads", "shift_every"],
 }
 """The settings that each role takes from the environment of `docker compose`, or from `.env`."""
 
@@ -44,11 +43,9 @@ def compose(layout: Layout, build: dict[str, Any], scenario: str) -> dict[str, A
         services[name] = _service(layout, name, "helper")
         services[name]["command"] += [f"--id={literal(helper)}" for helper in helpers]
 
-    for name in ("coordinator", "origin", *layout.local):
-        if name in services:
-            services[name]["environment"]["CELLCACHE_SCENARIO"] = f"{CONFIG}/{scenario}"
-    stateful = ["coordinator", *layout.local]
+    stateful = [name for name in ("coordinator", "origin", *layout.local) if name in services]
     for name in stateful:
+        services[name]["environment"]["CELLCACHE_SCENARIO"] = f"{CONFIG}/{scenario}"
         services[name]["environment"]["CELLCACHE_STATE"] = STATE
         services[name]["volumes"].append(f"{name}-state:{STATE}")
     services["dashboard"]["environment"] |= {"CELLCACHE_HOST": "0.0.0.0", "CELLCACHE_PORT": "8080"}

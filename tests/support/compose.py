@@ -1,7 +1,7 @@
 """`docker compose up` without an engine: each service's own command, as a plain process.
 
 A container's file system becomes a folder with a link at each mount point, its host names become
-loopback, and its ports become free ones.
+loopback, and its ports become free ones. Libraries that the image omits cannot be imported.
 """
 
 import os
@@ -12,6 +12,7 @@ from contextlib import ExitStack
 
 import yaml
 
+from cellcache.deploy.image import TEMPLATES
 from tests.support.brokers import free_port, system_program, wait_for_port
 from tests.support.commands import CELLCACHE
 
@@ -45,6 +46,7 @@ class Project(ExitStack):
         self.processes = {}
         self._folder = compose_file.parent
         self._scratch = scratch
+        self._omit_libraries()
         for name, service in self.services.items():
             for mount in service["volumes"]:
                 self._mount(name, mount)
@@ -79,6 +81,12 @@ class Project(ExitStack):
         """Return where a path in a service's container really is."""
         return self._scratch / "containers" / name / path.lstrip("/")
 
+    def _omit_libraries(self):
+        [omitted] = re.findall('ARG OMIT="(.*)"', (TEMPLATES / "Dockerfile").read_text())
+        (self._scratch / "omitted").mkdir()
+        for name in omitted.split():
+            (self._scratch / "omitted" / f"{name}.py").write_text("raise ModuleNotFoundError")
+
     def _mount(self, name, mount):
         if isinstance(mount, str):
             mount = dict(zip(("source", "target"), mount.split(":"), strict=False))
@@ -95,6 +103,7 @@ class Project(ExitStack):
         program, *arguments = (self._outside(name, word) for word in command)
         settings = self.services[name].get("environment", {})
         environment = {key: self._outside(name, value) for key, value in settings.items()}
+        environment["PYTHONPATH"] = str(self._scratch / "omitted")
         if program == "mosquitto":
             arguments[-1] = self._mosquitto_conf(name, command[-1])
         start = CELLCACHE if program == "cellcache" else [system_program(program)]
