@@ -9,6 +9,7 @@ from typing import Self
 
 from cellcache.config.errors import InputError
 from cellcache.config.limits import MAX_FILES
+from cellcache.inputs.report import some
 from cellcache.inputs.zipf import zipf_mandelbrot
 
 log = logging.getLogger(__name__)
@@ -54,8 +55,7 @@ def content_sizes(folder: Path) -> dict[str, int]:
         if len(sizes) > MAX_FILES:
             raise InputError(f"{folder}: it holds more than the limit of {MAX_FILES:,} files")
     for fault, names in left_out.items():
-        more = f" and {len(names) - 3:,} more" if len(names) > 3 else ""
-        log.warning("%s: left out %s%s: %s", folder, ", ".join(map(repr, names[:3])), more, fault)
+        log.warning("%s: left out %s: %s", folder, some(names), fault)
     if not sizes:
         raise InputError(f"{folder}: it holds no file with any content")
     return dict(sorted(sizes.items()))

@@ -1,0 +1,185 @@
+"""`learn`: a scenario from any of a trace, sites, users, a request log and a folder of content."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from cellcache.config.documents import StrPath
+from cellcache.config.errors import InputError, explain
+from cellcache.config.limits import MAX_BYTES
+from cellcache.config.scenario import Scenario
+from cellcache.config.units import bytes_of, format_size
+from cellcache.inputs import demand
+from cellcache.inputs.catalogue import Catalogue, content_sizes, numbered
+from cellcache.inputs.estimators import estimate
+from cellcache.inputs.options import LearnOptions
+from cellcache.inputs.places import Sites, read_sites, read_users
+from cellcache.inputs.presence import Presence
+from cellcache.inputs.report import Report, counted, some
+from cellcache.inputs.requests import Log, read_log
+from cellcache.inputs.tables import Source
+from cellcache.inputs.traces import read_trace
+
+logger = logging.getLogger(__name__)
+
+Fields = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Sources:
+    traces: Sequence[Source] = ()
+    sites: Source | None = None
+    users: Source | None = None
+    requests: Sequence[Source] = ()
+    content: StrPath | None = None
+
+
+def learn(
+    *traces: Source,
+    sites: Source | None = None,
+    users: Source | None = None,
+    requests: Source | Sequence[Source] | None = None,
+    content: StrPath | None = None,
+    **options: Any,
+) -> Scenario:
+    """Build a scenario, as `cellcache learn` does.
+
+    Each table is a path, or a DataFrame of pandas or polars. `options` are the command's, with
+    underscores: `slot_seconds=60`, `cache="5%"`, `columns={"user": "Badge"}`.
+    """
+    logs: Sequence[Any] = requests if isinstance(requests, list | tuple) else [requests]
+    sources = Sources(traces, sites, users, [log for log in logs if log is not None], content)
+    return build(sources, LearnOptions.given(**options), Report())
+
+
+def build(sources: Sources, options: LearnOptions, report: Report) -> Scenario:
+    """Build a scenario, and tell the report what was understood on the way."""
+    _check_enough(sources, options)
+    sites = None if sources.sites is None else read_sites(sources.sites, options, report)
+    helpers = {name: dict(site) for name, site in sites.helpers.items()} if sites else {}
+    fields: Fields = {}
+    presence = None
+    if sources.traces:
+        presence = Presence.of(read_trace(sources.traces, sites, options, report), options)
+        report.progress("Estimating the chain")
+        fields["mobility"] = estimate(presence, options, report)
+        _add_helpers(helpers, presence.trace.helpers, sites)
+
+    content = None if sources.content is None else content_sizes(Path(sources.content))
+    log = None
+    if sources.requests:
+        log = read_log(sources.requests, content, presence, options, report)
+        catalogue = log.catalogue
+        _add_helpers(helpers, [name for name in log.helpers if name != "-"], sites)
+        if presence and not options.same_popularity:
+            for name, popularity in demand.local_popularity(log, report).items():
+                helpers[name]["popularity"] = popularity
+    else:
+        sizes = content or numbered(options.files, options.file_size)
+        catalogue = Catalogue.ranked(sizes, options.zipf_shape, options.zipf_shift)
+
+    defaults: Fields = {"cache": options.cache, "bandwidth": options.bandwidth}
+    if presence:
+        defaults["slot_bytes"] = options.slot_bytes
+    if sources.users is not None and sites:
+        fields["users"] = _placed_crowd(sources.users, sites, catalogue, log, options, report)
+    elif log and not presence:
+        fields["users"] = _logged_crowd(log, helpers, report)
+        if options.bandwidth is None:
+            defaults["bandwidth"] = _all_demand(fields["users"], catalogue)
+            report.note("Bandwidth", "no limit, where none is given")
+    report.warn_of_skipped()
+
+    report.progress("Checking the scenario")
+    whole = sum(catalogue.sizes.values())
+    fields["helpers"] = [{"id": name} | defaults | own for name, own in helpers.items()]
+    for helper in fields["helpers"]:
+        helper["cache"] = bytes_of(helper["cache"], whole)
+        if "users" in fields and helper["bandwidth"] is None:
+            raise InputError(f"a crowd needs --bandwidth: the site {helper['id']!r} gives none")
+    made_up = "" if log else ", made up" if content is None else ", popularity made up"
+    report.note("Helpers", f"{len(helpers):,}, {_describe_caches(fields['helpers'])}")
+    report.note("Files", f"{len(catalogue.sizes):,}, {format_size(whole)} in all{made_up}")
+    try:
+        return Scenario.model_validate(catalogue.fields() | fields)
+    except ValidationError as error:
+        raise InputError(f"the input gives no valid scenario: {explain(error)}") from None
+
+
+def _check_enough(sources: Sources, options: LearnOptions) -> None:
+    if sources.users is not None and (sources.sites is None or options.range is None):
+        raise InputError("--users needs --sites and --range, to find the helpers of each user")
+    if sources.users is None and options.range is not None:
+        raise InputError("--range is the reach of helpers to --users, which is not given")
+    if not sources.traces and sources.users is None and not sources.requests:
+        raise InputError(
+            "a scenario needs users: give a trace, --users with --sites, or --requests"
+        )
+
+
+def _add_helpers(helpers: dict[str, Fields], names: list[str], sites: Sites | None) -> None:
+    new = [name for name in names if name not in helpers]
+    if new and sites:
+        logger.warning("%s: it lacks %s, which get the default settings", sites.name, some(new))
+    helpers.update({name: {} for name in new})
+
+
+def _placed_crowd(
+    source: Source,
+    sites: Sites,
+    catalogue: Catalogue,
+    log: Log | None,
+    options: LearnOptions,
+    report: Report,
+) -> list[Fields]:
+    """Return users whose positions give their helpers."""
+    site_map, site_ids = sites.map(), list(sites.helpers)
+    ids, positions = read_users(source, site_map, options, report)
+    ranges = site_map.within(positions, options.range or 0)
+    if not (covered := sum(map(bool, ranges))):
+        logger.warning("no user is within %g metres of a site; check --range", options.range)
+    if log and demand.clients_of(log):
+        requests, origin = demand.logged_requests(log, ids, report), ""
+    else:
+        requests, origin = demand.drawn_requests(catalogue, len(ids), options), ", made up"
+    total = counted(sum(sum(asked.values()) for asked in requests), "request")
+    report.note("Crowd", f"{counted(len(ids), 'user')}, {covered:,} in range; {total}{origin}")
+    return [
+        {"id": name, "helpers": [site_ids[site] for site in near], "requests": asked}
+        for name, near, asked in zip(ids, ranges, requests, strict=True)
+    ]
+
+
+def _logged_crowd(log: Log, helpers: dict[str, Fields], report: Report) -> list[Fields]:
+    """Return a log's clients as users, in range of the helpers that it shows them at."""
+    clients, used = demand.clients_of(log), demand.helpers_used(log)
+    if not clients or (helpers and not used):
+        raise InputError(
+            f"{log.name}: it does not say {'where its clients are' if clients else 'who asks'}; "
+            "add a trace, or --users with --sites and --range"
+        )
+    if not used:
+        report.warn(log.name, "it names no helpers, so all of its clients share one, h1")
+        helpers["h1"], used = {}, {client: ["h1"] for client in clients}
+    ids = [log.clients[client] for client in clients]
+    report.note("Crowd", f"the log's {counted(len(ids), 'client')}")
+    requests = demand.logged_requests(log, ids, report)
+    return [
+        {"id": name, "helpers": used.get(client, []), "requests": asked}
+        for name, client, asked in zip(ids, clients, requests, strict=True)
+    ]
+
+
+def _all_demand(users: list[Fields], catalogue: Catalogue) -> int:
+    asked = (item for user in users for item in user["requests"].items())
+    return min(sum(catalogue.sizes[file] * count for file, count in asked), MAX_BYTES)
+
+
+def _describe_caches(helpers: list[Fields]) -> str:
+    caches = [helper["cache"] for helper in helpers]
+    ends = dict.fromkeys(format_size(size) for size in (min(caches), max(caches)))
+    return f"with caches of {' to '.join(ends)}"

@@ -1,0 +1,260 @@
+"""Reading traces of any kind into one form: who was where from when."""
+
+import os
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from cellcache.config import limits
+from cellcache.config.arrays import Bools, Indices, Ints
+from cellcache.config.errors import InputError
+from cellcache.inputs.columns import Column, Table
+from cellcache.inputs.geography import SiteMap, read_positions
+from cellcache.inputs.ids import NONE, Ids
+from cellcache.inputs.options import TraceOptions
+from cellcache.inputs.places import Sites
+from cellcache.inputs.report import Report, counted, some
+from cellcache.inputs.rows import Rows, batches, describe
+from cellcache.inputs.tables import Source, each_file, open_table
+from cellcache.inputs.times import NO_TIME, format_time, read_durations, with_times
+from cellcache.inputs.trace_columns import TRACE, trace_columns
+
+AWAY = NONE
+"""In place of a helper: the user has departed."""
+
+_DEPARTURE = (
+    r"(?i)dis-?assoc|de-?assoc|de-?auth|disconn|detach|log(ged)?.?(out|off)|offline"
+    r"|\b(leave|left|depart\w*|exit|stop|end|off|down)\b"
+)
+_FAILURE = r"(?i)fail|reject|denied|refused"
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Rows in order of user, then time. No two rows of one user have the same time."""
+
+    name: str
+    users: list[str]
+    helpers: list[str]
+    user: Indices
+    """(rows,) into `users`."""
+    time: Ints
+    """(rows,) microseconds of Unix time."""
+    helper: Indices
+    """(rows,) into `helpers`, or AWAY."""
+    marks_departures: bool
+
+
+def read_trace(
+    sources: Sequence[Source], sites: Sites | None, options: TraceOptions, report: Report
+) -> Trace:
+    """Read files, folders and DataFrames as one trace. Its helpers start with the sites."""
+    files = each_file(list(sources))
+    roles = TRACE.naming(options.columns)
+    reader = _Reader(sites, options, report)
+    names = []
+    for source, owner in zip(files, _owners(files), strict=True):
+        table = open_table(source, roles, options, report)
+        names.append(table.name)
+        if not table.sample:
+            if len(files) > 1:
+                report.warn(table.name, "skipped this and any other file with no rows of data")
+            continue
+        columns = trace_columns(table, roles, sites.helpers if sites else (), options, report)
+        per_file = "" if "user" in columns else ", one user in each file"
+        if per_file and table.header and not options.user_per_file:
+            report.warn(table.name, "it has no column of users, so took each file for one user")
+        report.note("Trace columns", describe(columns) + per_file)
+        reader.add(table, columns, owner)
+    name = names[0] if len(names) == 1 else f"the trace in {some(names, 2)}"
+    report.warn_of_skipped()
+    if not reader.rows:
+        raise InputError(f"{name}: it holds no rows of data")
+    report.progress("Sorting the trace")
+    trace = reader.finish(name)
+    report.note("Trace", f"{counted(reader.rows, 'row')} in {counted(len(files), 'table')}")
+    span = (format_time(int(time)) for time in (trace.time.min(), trace.time.max()))
+    report.note("Time span", " to ".join(span))
+    return trace
+
+
+class _Reader:
+    """Gathers the rows of many tables."""
+
+    def __init__(self, sites: Sites | None, options: TraceOptions, report: Report) -> None:
+        self._sites, self._options, self._report = sites, options, report
+        self._map: SiteMap | None = None
+        self._users = Ids("users", limits.MAX_USERS)
+        self._helpers = Ids("helpers", limits.MAX_HELPERS + 8)  # and the spellings of OFF
+        for name in sites.helpers if sites else ():
+            self._helpers.number(name)
+        self._events: list[pl.DataFrame] = []
+        self._sessions: list[pl.DataFrame] = []
+        self.rows = 0
+
+    def add(self, table: Table, columns: dict[str, Column], owner: str) -> None:
+        rows_read = batches(table, columns, self._options, self._report)
+        for rows, (time, *ends) in with_times(
+            rows_read, *(r for r in ("time", "end") if r in columns)
+        ):
+            if "user" in rows:
+                user = self._users.read(rows, "user")
+            else:
+                user = np.full(len(rows), self._users.number(owner), np.int32)
+            if "duration" in rows:
+                length = read_durations(rows, "duration")
+                ends = [np.where(length == NO_TIME, NO_TIME, time + length)]
+            part = {"user": user, "time": time}
+            if ends:
+                is_reversed = (ends[0] != NO_TIME) & (ends[0] < time)
+                rows.reject(is_reversed, None, "the session ends before it starts")
+                part |= {"helper": self._helpers.read(rows, "helper"), "end": ends[0]}
+            elif "lat" in rows:
+                part["helper"] = self._nearest_sites(rows)
+            else:
+                part["helper"] = self._associations(rows)
+            frame = pl.DataFrame(part)
+            frame = frame if rows.kept.all() else frame.filter(rows.kept)
+            (self._sessions if ends else self._events).append(frame)
+            self.rows += frame.height
+            if self.rows > limits.MAX_ROWS:
+                raise InputError(f"{table.name}: past the limit of {limits.MAX_ROWS:,} rows")
+
+    def finish(self, name: str) -> Trace:
+        if self._sessions:
+            self._events.insert(0, _as_events(pl.concat(self._sessions)))
+        events = pl.concat(self._events, rechunk=False)
+        self._events, self._sessions = [], []
+        user, time, helper = (events.drop_in_place(c).to_numpy() for c in events.columns)
+        order = _stable_order(user, time)
+        user, time, helper = user[order], time[order], helper[order]
+        del order
+        if helper.min() < AWAY:
+            user, time, helper = _kept(_departures_that_count(user, helper), user, time, helper)
+        helpers, helper = self._renumbered(helper)
+        marks_departures = bool(helper.min() == AWAY)
+        is_latest = np.append((user[1:] != user[:-1]) | (time[1:] != time[:-1]), True)
+        user, time, helper = _kept(is_latest, user, time, helper)
+        return Trace(name, self._users.names, helpers, user, time, helper, marks_departures)
+
+    def _associations(self, rows: Rows) -> Indices:
+        """Return each row's helper. Leaving helper h is -2 - h, until the rows are in order."""
+        if "event" not in rows:
+            return self._helpers.read(rows, "helper")
+        events = rows.text("event")
+        leaves = events.str.contains(_DEPARTURE)
+        for event in events.filter(leaves).unique().sort().head(10):
+            self._report.note("Departures", f"{rows.columns['event']} is {some([event])}")
+        is_leaving = leaves.to_numpy()
+        rows.skip(events.str.contains(_FAILURE).to_numpy() & ~is_leaving, "the event is a failure")
+        helper = self._helpers.read(rows, "helper", optional=is_leaving)
+        return np.where(is_leaving, -2 - helper, helper)
+
+    def _nearest_sites(self, rows: Rows) -> Indices:
+        if not self._sites or not self._sites.helpers:
+            raise InputError(f"{rows.table.name}: it holds positions, so give the sites by --sites")
+        self._map = self._map or self._sites.map()
+        positions = read_positions(rows)[rows.kept]
+        self._map.check_near(rows, positions)
+        helper = np.zeros(len(rows), np.int32)
+        helper[rows.kept] = self._map.nearest(positions)
+        return helper
+
+    def _renumbered(self, helper: Indices) -> tuple[list[str], Indices]:
+        """List the sites, then other helpers by name, so that the order of rows does not matter."""
+        names = self._helpers.names
+        sites = len(self._sites.helpers) if self._sites else 0
+        helper = np.maximum(helper, AWAY)
+        is_seen = np.zeros(len(names) + 1, bool)
+        is_seen[helper] = True
+        others = (n for n in range(sites, len(names)) if is_seen[n] and names[n].upper() != "OFF")
+        order = [*range(sites), *sorted(others, key=names.__getitem__)]
+        numbers = np.full(len(names) + 1, AWAY, np.int32)  # AWAY is the last index
+        numbers[order] = np.arange(len(order))
+        return [names[number] for number in order], numbers[helper]
+
+
+def _owners(files: list[Source]) -> list[str]:
+    """Name the user that each table would stand for: by the file's name, if that is distinct."""
+    paths = [
+        Path(f if isinstance(f, str | os.PathLike) else f"table {n}")
+        for n, f in enumerate(files, 1)
+    ]
+    stems = [Path(path.name.removesuffix(".gz")).stem for path in paths]
+    counts = Counter(stems)
+    return [stem if counts[stem] == 1 else str(p) for stem, p in zip(stems, paths, strict=True)]
+
+
+def _as_events(sessions: pl.DataFrame) -> pl.DataFrame:
+    """Return the arrivals and departures in sessions, which may overlap. Later rows win ties.
+
+    A user is in the session that started last. When that ends, the user is back in the longest
+    earlier one if it is still open. A session with no end lasts until the user's next.
+    """
+    user, time, end, helper = pl.col("user"), pl.col("time"), pl.col("end"), pl.col("helper")
+    following, reach = pl.col("following"), pl.col("reach")
+    never = np.iinfo(np.int64).max
+    sessions = (
+        sessions.with_columns(end.replace(NO_TIME, never))
+        .sort("user", "time", "end", maintain_order=True)
+        .with_columns(
+            following=pl.when(user.shift(-1) == user).then(time.shift(-1)).otherwise(never)
+        )
+        .with_columns(end=pl.when(end == never).then(following).otherwise(end))
+        .with_columns(reach=end.cum_max().over("user"))
+        .with_columns(longest=pl.when(end == reach).then(helper).forward_fill())
+    )
+    returns = sessions.filter(end < following, end < reach)
+    departures = sessions.filter(reach < following)
+    return pl.concat(
+        [
+            sessions.select(user, time, helper),
+            returns.select(user, time=end, helper="longest"),
+            departures.select(user, time=reach, helper=pl.lit(AWAY, pl.Int32)),
+        ]
+    )
+
+
+def _departures_that_count(user: Indices, helper: Indices) -> Bools:
+    """A roaming device often leaves its old helper just after it has joined the new one."""
+    rows = np.arange(len(user))
+    joined = np.maximum.accumulate(np.where(helper >= AWAY, rows, 0))
+    is_elsewhere = (user[joined] == user) & (helper[joined] >= 0) & (helper[joined] != -2 - helper)
+    counts: Bools = (helper >= AWAY) | ~is_elsewhere
+    return counts
+
+
+def _kept(
+    which: Bools, user: Indices, time: Ints, helper: Indices
+) -> tuple[Indices, Ints, Indices]:
+    return (user, time, helper) if which.all() else (user[which], time[which], helper[which])
+
+
+def _stable_order(user: Indices, time: Ints) -> Ints:
+    """Sort by user, then time, then row. Plain numbers sort many times faster than indices do."""
+    row_bits = len(user).bit_length()
+    key = time - time.min()
+    for step in (10**6, 10**3):  # most traces count whole seconds
+        if not (key[:1000] % step).any() and np.array_equal(coarse := key // step, -(-key // step)):
+            key = coarse
+            break
+    time_bits = int(key.max()).bit_length()
+    if int(user.max()).bit_length() + time_bits + row_bits <= 63:
+        key |= user.astype(np.int64) << time_bits
+        return _order_of_small(key, row_bits)
+    fits = time_bits + row_bits <= 63
+    by_time = _order_of_small(key, row_bits) if fits else np.argsort(key, kind="stable")
+    return by_time[_order_of_small(user[by_time].astype(np.int64), row_bits)]
+
+
+def _order_of_small(keys: Ints, row_bits: int) -> Ints:
+    """Return the stable order of keys that leave room for a row's number, overwriting them."""
+    keys <<= row_bits
+    keys |= np.arange(len(keys))
+    keys.sort()
+    keys &= (1 << row_bits) - 1
+    return keys
