@@ -1,26 +1,83 @@
 """Routing for fixed caches: a maximum flow, or with unequal sizes a packing problem."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_flow
 
 from cellcache.config.arrays import Bools, Ints
+from cellcache.config.limits import MAX_BYTES
 from cellcache.planning.routing.network import Network
 from cellcache.planning.routing.problem import RoutingProblem
+from cellcache.planning.routing.program import optimise
 
+_MAX_PACKED_ARCS = 300  # up to here HiGHS packs requests of unequal sizes in a moment
+_PACKING_GAP = 5e-4
 _FLOW_BITS = 30  # scipy counts in 32 bits, and adds an edge's capacity to its opposite's
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """A valid plan on a network."""
+
+    opened: Bools
+    """(facilities,)"""
+    flow: Ints
+    """(arcs,) requests."""
+    served: int
+    """Data."""
 
 
 def route(problem: RoutingProblem, cached: Bools) -> Ints:
     """Return the best routes found for these caches. With equal sizes they are optimal."""
     network = problem.network
-    network = network.only(cached[network.helper, network.file])
-    return problem.deal(network.arc_demand, network.arc_helper, whole_flow(network))
+    placement = place(network, cached[network.helper, network.file])
+    return problem.routes(placement.flow)
 
 
-def whole_flow(network: Network) -> Ints:
-    """Return (arcs,) requests, with every facility of the network open."""
-    return split_flow(network) // network.arc_size
+def place(
+    network: Network, opened: Bools, *, known: Ints | None = None, thorough: bool = True
+) -> Placement:
+    """Route whole requests to the open facilities, no worse than a `known` valid flow does."""
+    arcs, open_network = opened[network.arc_facility], network.only(opened)
+    size, split = open_network.arc_size, split_flow(open_network)
+    flows = [split if network.equal_sizes else _top_up(open_network, split // size)]
+    if known is not None:
+        flows.append(known[arcs])
+    served = max(int(flow @ size) for flow in flows)
+    if thorough and served < split.sum() and len(split) <= _MAX_PACKED_ARCS:
+        roomy = replace(open_network, cache=np.full_like(network.cache, MAX_BYTES))
+        flows.append(optimise(roomy, to_beat=served, gap=_PACKING_GAP, node_limit=200).flow)
+    flow = np.zeros(len(arcs), np.int64)
+    flow[arcs] = max(flows, key=lambda flow: int(flow @ size))
+    return Placement(opened, flow, int(flow[arcs] @ size))
+
+
+def _top_up(network: Network, flow: Ints) -> Ints:
+    """Use the bandwidth that rounding down left: add requests, and trade them for larger ones."""
+    unserved = network.demand_count - network.by_demand(flow)
+    rooms = network.bandwidth - network.by_helper(flow * network.arc_size)
+    for (_, arcs), room in zip(network.slices, rooms.tolist(), strict=True):
+        demand, size, sent = network.arc_demand[arcs], network.arc_size[arcs], flow[arcs]
+        while room and len(waiting := np.flatnonzero(unserved[demand])):
+            # For each waiting request, the smallest that must leave for it; 0 stands for none.
+            leavers = np.r_[0, np.unique(size[sent > 0]), MAX_BYTES]
+            leaving = leavers[np.searchsorted(leavers, size[waiting] - room)]
+            best = (size[waiting] - leaving).argmax()
+            arc, gain = waiting[best], size[waiting[best]] - leaving[best]
+            if gain <= 0:
+                break
+            count = min(room // gain, unserved[demand[arc]])
+            if leaving[best]:
+                other = ((size == leaving[best]) & (sent > 0)).argmax()
+                count = min(count, sent[other])
+                sent[other] -= count
+                unserved[demand[other]] += count
+            sent[arc] += count
+            unserved[demand[arc]] -= count
+            room -= count * gain
+    return flow
 
 
 def split_flow(network: Network) -> Ints:

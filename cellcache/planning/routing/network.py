@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise, starmap
 from typing import Self
 
 import numpy as np
@@ -79,6 +80,13 @@ class Network:
         """(arcs,) the most requests that each can carry."""
         most: Ints = self.bandwidth[self.arc_helper] // self.arc_size
         return most.clip(max=self.demand_count[self.arc_demand])
+
+    @cached_property
+    def slices(self) -> list[tuple[slice, slice]]:
+        """For each helper, its facilities and its arcs."""
+        first = np.searchsorted(self.helper, np.arange(len(self.cache) + 1))
+        cuts = first.tolist(), np.searchsorted(self.arc_facility, first).tolist()
+        return list(zip(*(starmap(slice, pairwise(cut)) for cut in cuts), strict=True))
 
     def by_facility(self, of_arcs: Ints) -> Ints:
         return totals(self.arc_facility, of_arcs, len(self.helper))

@@ -10,7 +10,7 @@ import numpy as np
 from cellcache.config.arrays import Bools, Ints
 from cellcache.config.errors import InputError
 from cellcache.config.scenario import Scenario
-from cellcache.planning.routing.network import Network, spans
+from cellcache.planning.routing.network import Network, running_totals, spans
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,24 +95,29 @@ class RoutingProblem:
         position, index = spans((lengths.cumsum() - lengths)[users], lengths[users])
         return position, helpers[index]
 
-    def deal(self, demand: Ints, helper: Ints, count: Ints) -> Ints:
-        """Turn requests routed by demand into routes by user, earlier users first."""
+    def result(self, cached: Bools, flow: Ints, bound: int) -> "RoutingResult":
+        """Return the plan for a flow on `network`, where no plan serves more than `bound`."""
+        routes = self.routes(flow)
+        least = max(0, self.total_bytes - bound * self.unit_bytes)
+        return RoutingResult(cached, routes, min(least, self.macro_bytes(routes)))
+
+    def routes(self, flow: Ints) -> Ints:
+        """Deal the requests on each arc of `network` to users, the earlier users first."""
         # Lay all requests on a line, demand after demand. Users cut it one way, helpers another.
-        rows = np.argsort(self.demand_of_request, kind="stable")
+        network, rows = self.network, np.argsort(self.demand_of_request, kind="stable")
         row_end = self.requests[rows, 2].cumsum()
-        order = np.lexsort((helper, demand))
-        demand, helper, count = (
-            column[order[count[order] > 0]] for column in (demand, helper, count)
-        )
-        before = count.cumsum() - count
-        demand_start = self.network.demand_count.cumsum() - self.network.demand_count
-        start = demand_start[demand] + before - before[np.searchsorted(demand, demand)]
-        first = np.searchsorted(row_end, start, side="right")
-        flow, row = spans(first, np.searchsorted(row_end, start + count) - first + 1)
+        arcs = np.flatnonzero(flow)
+        arcs = arcs[np.argsort(network.arc_demand[arcs], kind="stable")]
+        demand, helper, count = network.arc_demand[arcs], network.arc_helper[arcs], flow[arcs]
+        demand_start = network.demand_count.cumsum() - network.demand_count
+        end = demand_start[demand] + running_totals(demand, count)
+        first = np.searchsorted(row_end, end - count, side="right")
+        arc, row = spans(first, np.searchsorted(row_end, end) - first + 1)
         user, file, asked = self.requests[rows[row]].T
-        end = np.minimum(row_end[row], (start + count)[flow])
-        shared = end - np.maximum(row_end[row] - asked, start[flow])
-        routes = np.column_stack([user, file, helper[flow], shared])
+        shared = np.minimum(row_end[row], end[arc]) - np.maximum(
+            row_end[row] - asked, (end - count)[arc]
+        )
+        routes = np.column_stack([user, file, helper[arc], shared])
         return routes[np.lexsort(routes.T[2::-1])]
 
 

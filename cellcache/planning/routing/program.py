@@ -1,58 +1,108 @@
 """Eq. (1)-(8) on the compact form, as a mixed-integer program."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import LinearConstraint
-from scipy.sparse import coo_array
+from scipy.sparse import csr_array
 
 from cellcache.config.arrays import Bools, Floats, Ints
 from cellcache.planning.highs import minimise
 from cellcache.planning.routing.network import Network
 
+_MAX_WHOLE_REQUESTS = 10**5  # on an arc; past that, one request is lost in HiGHS's tolerances
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Maximise `gain @ v` with `matrix @ v <= limit` and v in [0, 1].
+
+    The columns are x for each facility, then y for each arc as a share of the arc's limit. The
+    rows are eq. (2) and (3) for each helper, eq. (6) for each demand and eq. (4) for each arc.
+    """
+
+    gain: Floats
+    matrix: csr_array
+    limit: Floats
+    demands: Ints
+    """The demands that have a row: those with an arc."""
+    scale: float
+    """The amount of data that counts as 1."""
+
+    @classmethod
+    def of(cls, network: Network) -> "Program":
+        helpers, facilities, arcs = len(network.cache), len(network.helper), len(network.arc_demand)
+        demands, arc_demand = np.unique(network.arc_demand, return_inverse=True)
+        most = network.arc_limit * network.arc_size
+        scale = max(network.arc_size.max(initial=1), most.max(initial=0) / 1000)
+        gain, size = most / scale, network.size[network.file] / scale
+        # A cache's row is weighted by what its files could serve, to be of the others' magnitude.
+        served = np.bincount(network.arc_helper, gain, helpers)
+        weight = served / np.bincount(network.helper, size, helpers).clip(min=1e-300)
+        x, y = np.arange(facilities), facilities + np.arange(arcs)
+        arc_row = 2 * helpers + len(demands) + np.arange(arcs)
+        blocks = [
+            (network.helper, x, size * weight[network.helper]),
+            (helpers + network.arc_helper, y, gain),
+            (2 * helpers + arc_demand, y, gain),
+            (arc_row, y, gain),
+            (arc_row, network.arc_facility, -gain),
+        ]
+        rows, columns, entries = map(np.concatenate, zip(*blocks, strict=True))
+        catalogue = np.bincount(network.helper, network.size[network.file], helpers)
+        cache = np.minimum(network.cache, catalogue) * weight
+        limit = np.r_[cache, network.bandwidth, network.volume[demands], np.zeros(arcs)] / scale
+        where = rows.astype(np.int32), columns.astype(np.int32)
+        matrix = csr_array((entries, where), shape=(len(limit), facilities + arcs))
+        return cls(np.r_[np.zeros(facilities), gain], matrix, limit, demands, float(scale))
+
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """What HiGHS found, rounded. It holds only to HiGHS's tolerances, so check it."""
+    """What HiGHS found, rounded and checked in integers."""
 
     opened: Bools
-    """(facilities,)"""
+    """(facilities,) none, if it found no solution."""
     flow: Ints
-    """(arcs,) requests."""
-    bound: float
+    """(arcs,) requests. With equal sizes, or very large counts, routing is left to the caller."""
+    bound: int
     """No plan serves more data."""
 
 
-def optimise(network: Network, *, time_limit: float | None = None, gap: float = 0.0) -> Answer:
-    facilities, arcs = len(network.helper), len(network.arc_demand)
-    x, y = np.arange(facilities), facilities + np.arange(arcs)
-    scale = float(network.size.max())
-    size, arc_size = network.size[network.file] / scale, network.arc_size / scale
-
-    def at_most(
-        limit: Floats | Ints, rows: Ints, columns: Ints, weights: Floats
-    ) -> LinearConstraint:
-        matrix = coo_array((weights, (rows, columns)), shape=(len(limit), facilities + arcs))
-        return LinearConstraint(matrix, ub=limit)
-
-    each = np.tile(np.arange(arcs), 2)
+def optimise(
+    network: Network,
+    *,
+    to_beat: int | None = None,
+    gap: float = 0.0,
+    node_limit: int | None = None,
+    time_limit: float | None = None,
+) -> Answer:
+    """Look for the plan that serves the most data, among those that serve more than `to_beat`."""
+    program, facilities = Program.of(network), len(network.helper)
+    # With equal sizes, whole caches allow a whole flow, so y need not be declared whole.
+    whole = not network.equal_sizes and network.arc_limit.max(initial=0) <= _MAX_WHOLE_REQUESTS
+    upper = np.r_[
+        np.ones(facilities), network.arc_limit if whole else np.ones(len(network.arc_limit))
+    ]
+    gain = program.gain / upper
+    constraints = [LinearConstraint(program.matrix.multiply(1 / upper), ub=program.limit)]
+    if to_beat is not None:
+        constraints.append(LinearConstraint(gain, lb=(to_beat + 1) / program.scale))
     outcome = minimise(
-        np.r_[np.zeros(facilities), -arc_size],
-        [
-            at_most(network.cache / scale, network.helper, x, size),
-            at_most(network.bandwidth / scale, network.arc_helper, y, arc_size),
-            at_most(
-                np.zeros(arcs),
-                each,
-                np.r_[y, network.arc_facility],
-                np.r_[np.ones(arcs), -network.arc_limit],
-            ),
-            at_most(network.demand_count, network.arc_demand, y, np.ones(arcs)),
-        ],
-        upper=np.r_[np.ones(facilities), network.arc_limit],
-        integral=np.r_[np.ones(facilities, bool), np.full(arcs, not network.equal_sizes)],
-        time_limit=time_limit,
+        -gain,
+        constraints,
+        upper=upper,
+        integral=(np.arange(len(gain)) < facilities) | whole,
         gap=gap,
+        time_limit=time_limit,
     )
-    found = np.zeros(facilities + arcs) if outcome.solution is None else outcome.solution
-    return Answer(found[x] > 0.5, found[y].round().astype(np.int64), -outcome.bound * scale)
+    found = np.zeros(len(gain)) if outcome.solution is None else outcome.solution
+    opened = network.fill(found[:facilities]) & (found[:facilities] > 0.5)
+    flow = found[facilities:].round().astype(np.int64) * opened[network.arc_facility] * whole
+    overloaded = network.by_helper(flow * network.arc_size) > network.bandwidth
+    overserved = network.by_demand(flow) > network.demand_count
+    flow[overloaded[network.arc_helper] | overserved[network.arc_demand]] = 0
+    tolerance = 1e-6 + 1e-7 * len(gain)
+    bound = max((tolerance - outcome.bound) * program.scale, to_beat or 0)
+    return Answer(opened, flow, math.floor(min(bound, int(network.volume.sum()))))

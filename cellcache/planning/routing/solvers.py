@@ -10,6 +10,7 @@ from cellcache.config.errors import InputError
 
 if TYPE_CHECKING:
     from cellcache.config.arrays import Bools
+    from cellcache.planning.routing.location import LocationSolver
     from cellcache.planning.routing.problem import RoutingProblem, RoutingResult
 
 
@@ -36,6 +37,25 @@ def _imported(name: str) -> Any:
     return call
 
 
+def _reduced(name: str, solver: LocationSolver, max_links: int, *, uniform: bool = False) -> Method:
+    def run(
+        problem: RoutingProblem, *, seed: int, time_limit: float | None, start: Bools | None
+    ) -> RoutingResult:
+        from cellcache.planning.routing.bicriteria import through_reduction
+
+        return through_reduction(
+            problem,
+            name,
+            solver,
+            uniform=uniform,
+            max_links=max_links,
+            seed=seed,
+            time_limit=time_limit,
+        )
+
+    return run
+
+
 SOLVERS: dict[str, Solver] = {
     "facility": Solver(
         "near-optimal in seconds, with a proven gap", _imported("facility:facility")
@@ -43,8 +63,34 @@ SOLVERS: dict[str, Solver] = {
     "exact": Solver("the optimum of eq. (1)-(8), for small crowds", _imported("exact:exact")),
     "popular": Solver("the files most requested in range", _imported("baselines:popular")),
     "greedy": Solver("FemtoCaching, which ignores bandwidth", _imported("baselines:greedy")),
+    "location-exact": Solver(
+        "the optimum of the facility-location instance, for small crowds",
+        _reduced("location-exact", _imported("location_program:solve_exactly"), 5_000),
+    ),
+    "location-rounding": Solver(
+        "Table I, row 3: filter and round the linear program",
+        _reduced("location-rounding", _imported("approximations:filter_and_round"), 100_000),
+    ),
+    "location-search": Solver(
+        "Table I, rows 1, 4 and 5: local search, then rounding",
+        _reduced("location-search", _imported("approximations:local_search"), 100_000),
+    ),
 }
 DEFAULT = "facility"
+_BUILT_IN = frozenset(SOLVERS)
+
+
+def add_location_solver(
+    name: str, solver: LocationSolver, *, uniform: bool = False, max_links: int = 10_000_000
+) -> None:
+    """Offer a facility-location solver as the routing solver `name`, in this process.
+
+    With `uniform` it is given the form of F_JCR in which all capacities are equal.
+    """
+    if name in _BUILT_IN:
+        raise InputError(f"{name!r} is a built-in routing solver: choose another name")
+    summary = (solver.__doc__ or "a facility-location solver").strip().partition("\n")[0]
+    SOLVERS[name] = Solver(summary, _reduced(name, solver, max_links, uniform=uniform))
 
 
 def solve(

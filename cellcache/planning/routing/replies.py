@@ -1,0 +1,55 @@
+"""Best replies: one helper at a time refills its cache for the demand that the others leave."""
+
+import numpy as np
+
+from cellcache.config.arrays import Bools, Floats, Ints
+from cellcache.planning.routing.flow import split_flow
+from cellcache.planning.routing.network import Network
+
+_DOUBTFUL = 11  # items of a knapsack, round the first that does not fit; all subsets are tried
+_SUBSETS = (np.arange(2**_DOUBTFUL)[:, None] >> np.arange(_DOUBTFUL)) & 1
+
+
+def reply_in_turn(network: Network, opened: Bools) -> Bools:
+    """Return the open facilities after one best reply of each helper. They serve no less."""
+    opened = opened.copy()
+    flow = np.zeros(len(network.arc_demand), np.int64)
+    flow[opened[network.arc_facility]] = split_flow(network.only(opened))
+    unserved, size = network.volume - network.by_demand(flow), network.size[network.file]
+    for helper, (own, arcs) in enumerate(network.slices):
+        demand, facility = network.arc_demand[arcs], network.arc_facility[arcs] - own.start
+        free = unserved[demand] + flow[arcs]
+        value = np.bincount(facility, free).astype(float)
+        reply = knapsack(value, size[own], network.cache[helper])
+        if value @ reply > value @ opened[own]:
+            opened[own] = reply
+            offered = free * reply[facility]
+            taken = (network.bandwidth[helper] - offered.cumsum() + offered).clip(0, offered)
+            unserved[demand] = free - taken
+    return opened
+
+
+def pack(network: Network, value: Floats) -> Bools:
+    """Open at each helper the most valuable facilities that fit together."""
+    if network.equal_sizes:
+        return network.fill(value)
+    opened, size = np.zeros(len(value), bool), network.size[network.file]
+    for (own, _), cache in zip(network.slices, network.cache, strict=True):
+        opened[own] = knapsack(value[own], size[own], cache)
+    return opened
+
+
+def knapsack(value: Floats, size: Ints, room: int) -> Bools:
+    """Choose items by value per size, and exactly among those near the end of the room."""
+    order = np.argsort(-value / size, kind="stable")
+    fitting = int(np.searchsorted(size[order].cumsum(), room, side="right"))
+    first = max(0, fitting - _DOUBTFUL // 2)
+    sure, doubtful, rest = np.split(order, [first, first + _DOUBTFUL])
+    subsets = _SUBSETS[: 2 ** len(doubtful), : len(doubtful)]
+    left = room - size[sure].sum() - subsets @ size[doubtful]
+    best = np.where(left >= 0, subsets @ value[doubtful], -np.inf).argmax()
+    chosen = np.zeros(len(value), bool)
+    chosen[sure], chosen[doubtful], room = True, subsets[best], left[best]
+    while len(rest := rest[size[rest] <= room]):
+        chosen[rest[0]], room, rest = True, room - size[rest[0]], rest[1:]
+    return chosen
