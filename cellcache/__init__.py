@@ -7,10 +7,13 @@ if TYPE_CHECKING:
     from cellcache.config.errors import CellcacheError, InputError
     from cellcache.config.plan import Plan
     from cellcache.config.scenario import Scenario
+    from cellcache.delivery.client import fetch
     from cellcache.fleet.api import Fleet, run
     from cellcache.inputs.learning import learn
     from cellcache.inputs.loading import load
     from cellcache.planning.planner import plan
+    from cellcache.studies.comparing import compare
+    from cellcache.studies.evaluation import evaluate
 
 __all__ = [
     "CellcacheError",
@@ -18,6 +21,9 @@ __all__ = [
     "InputError",
     "Plan",
     "Scenario",
+    "compare",
+    "evaluate",
+    "fetch",
     "learn",
     "load",
     "plan",
@@ -31,6 +37,9 @@ _HOMES = {
     "InputError": "config.errors",
     "Plan": "config.plan",
     "Scenario": "config.scenario",
+    "compare": "studies.comparing",
+    "evaluate": "studies.evaluation",
+    "fetch": "delivery.client",
     "learn": "inputs.learning",
     "load": "inputs.loading",
     "plan": "planning.planner",

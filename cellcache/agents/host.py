@@ -1,5 +1,6 @@
 """Many helper agents in one process, each with its own task and its own MQTT connection."""
 
+import asyncio
 import logging
 from collections.abc import Callable, Coroutine, Sequence
 from typing import Any
@@ -15,6 +16,9 @@ from cellcache.config.state import StateFile
 
 log = logging.getLogger(__name__)
 
+HANDSHAKES = 50
+"""How many helpers connect at once. Mosquitto lets 100 wait, and makes the rest try again."""
+
 Companion = Callable[[HelperAgent, Shell], Coroutine[Any, Any, None]]
 """A task that runs beside a helper for as long as it does, such as its HTTP server."""
 
@@ -25,12 +29,11 @@ async def host_helpers(
     operation: Operation,
     *,
     companion: Companion | None = None,
-    give_up_after: float | None = None,
 ) -> None:
     """Run helpers until cancelled. One that is superseded stops alone, unless it is the last."""
     allow_open_files(len(helpers))
     connections = connection.for_helpers([helper.id for helper in helpers])
-    worker, remaining = Worker(), len(helpers)
+    worker, gate, remaining = Worker(), asyncio.Semaphore(HANDSHAKES), len(helpers)
 
     async def run(agent: HelperAgent, shell: Shell) -> None:
         nonlocal remaining
@@ -49,7 +52,7 @@ async def host_helpers(
     async with task_group() as tasks:
         for agent, own in zip(agents, connections, strict=True):
             quiet = agent is not agents[0]
-            shell = Shell(agent, own, worker=worker, give_up_after=give_up_after, quiet=quiet)
+            shell = Shell(agent, own, worker=worker, gate=gate, quiet=quiet)
             tasks.create_task(run(agent, shell), name=agent.presence.name)
 
 

@@ -28,6 +28,7 @@ class _Broker(Broker):
         listeners = {"default": {"type": "tcp", "bind": f"{HOST}:{port}"}}
         super().__init__({"listeners": listeners, "plugins": plugins})
         self._filters: Any = MQTTMatcher()  # type: ignore[no-untyped-call]
+        self._filters_of: dict[str | None, set[str]] = {}  # by client
 
     async def _create_server_instance(self, listener_name: str, *args: Any) -> asyncio.Server:
         # A fleet connects all at once, which overflows the default backlog of 100.
@@ -36,9 +37,30 @@ class _Broker(Broker):
         self.port = server.sockets[0].getsockname()[1]
         return server
 
+    async def _handle_subscription(
+        self, client_session: Session, handler: Any, subscribe_waiter: asyncio.Future[Any]
+    ) -> None:
+        await super()._handle_subscription(client_session, handler, subscribe_waiter)
+        wanted = subscribe_waiter.result().topics
+        self._filters_of.setdefault(client_session.client_id, set()).update(dict(wanted))
+        for topic_filter, qos in wanted:
+            stem = topic_filter.partition("+")[0].removesuffix("#").removesuffix("/")
+            for topic in [topic for topic in self._retained_messages if topic.startswith(stem)]:
+                retained = self._retained_messages.get(topic)
+                if retained and self._matches(topic, topic_filter):
+                    with suppress(Exception):  # the subscriber has gone
+                        await handler.mqtt_publish(topic, retained.data, qos, retain=True)
+
+    async def _publish_retained_messages_for_subscription(self, *_: object) -> None:
+        """Do nothing. amqtt also calls this for each new client with all others' filters."""
+
     async def add_subscription(self, subscription: tuple[str, int], session: Session) -> int:
         self._filters[subscription[0]] = subscription[0]
         return await super().add_subscription(subscription, session)
+
+    async def _del_all_subscriptions(self, session: Session) -> None:
+        for topic_filter in self._filters_of.pop(session.client_id, set()):
+            self._del_subscription(topic_filter, session)
 
     async def _broadcast_message(
         self,
@@ -56,22 +78,6 @@ class _Broker(Broker):
         while self._tasks_queue and self._tasks_queue[0].done():
             with suppress(Exception, asyncio.CancelledError):  # that subscriber has gone
                 self._tasks_queue.popleft().result()
-
-    async def _publish_retained_messages_for_subscription(
-        self, subscription: tuple[str, int], session: Session
-    ) -> None:
-        # On each connection, amqtt calls this for every filter of every client.
-        subscribers = self._subscriptions.get(subscription[0], ())
-        handler = self._get_handler(session)
-        if not handler or not any(target is session for target, _ in subscribers):
-            return
-        topic_filter, qos = subscription
-        stem = topic_filter.partition("+")[0].removesuffix("#").removesuffix("/")
-        for topic in [topic for topic in self._retained_messages if topic.startswith(stem)]:
-            retained = self._retained_messages.get(topic)
-            if retained and self._matches(topic, topic_filter):
-                with suppress(Exception):  # the subscriber has gone
-                    await handler.mqtt_publish(topic, retained.data, qos, retain=True)
 
 
 @asynccontextmanager

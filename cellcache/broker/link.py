@@ -9,6 +9,7 @@ from collections.abc import AsyncIterator, Iterable, Sequence
 from contextlib import asynccontextmanager
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
@@ -29,6 +30,23 @@ IN_FLIGHT = 20
 
 class LinkError(CellcacheError):
     """The broker cannot be reached, refuses us, or has gone."""
+
+
+class _Client(aiomqtt.Client):
+    """aiomqtt, mended for handshakes that fail."""
+
+    def _on_disconnect(self, *args: Any, **options: Any) -> None:
+        if not self._connected.done():  # else it would wait out its timeout
+            reason = "it hung up before the login; it may want mqtts://, or a client certificate"
+            self._connected.set_exception(aiomqtt.MqttError(reason))
+        super()._on_disconnect(*args, **options)
+
+    def release(self) -> None:
+        """Close the socket, or a service that retries for ever would run out of descriptors."""
+        self._client._sock_close()
+        for future in (self._connected, self._disconnected):
+            if future.done() and not future.cancelled():
+                future.exception()  # marks it as seen
 
 
 class Link:
@@ -79,7 +97,7 @@ async def connect(
     """Connect and subscribe. A failure, now or inside the block, raises `LinkError`."""
     codec = Codec(connection.site)
     last_words = codec.encode(will)[0] if will else None
-    client = aiomqtt.Client(
+    client = _Client(
         *connection.address,
         # New for each connection: with one id, rival processes would throw each other off.
         identifier=f"cellcache{secrets.token_hex(7)}",
@@ -103,16 +121,7 @@ async def connect(
         verb = "refuses" if isinstance(error, MqttConnectError) else "does not answer"
         raise LinkError(f"the broker at {connection.broker} {verb}: {error}") from None
     finally:
-        _release(client)
-
-
-def _release(client: aiomqtt.Client) -> None:
-    # aiomqtt leaves the socket, and the task that polls it, behind if the handshake fails or is
-    # cancelled. A service that retries for ever would run out of descriptors.
-    client._client._sock_close()
-    for future in (client._connected, client._disconnected):
-        if future.done() and not future.cancelled():
-            future.exception()
+        client.release()
 
 
 def _tls(connection: Connection) -> ssl.SSLContext | None:

@@ -5,7 +5,7 @@ import logging
 import random
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AsyncExitStack, suppress
 from typing import Any
 
 from cellcache.broker.agent import Actions, Agent, Job, Superseded
@@ -25,7 +25,8 @@ class Shell:
     """Runs one agent over one MQTT connection, until cancelled.
 
     It reconnects for ever, or until the broker has been away for `give_up_after` seconds.
-    Shells may share a `worker`; all but one of those may be `quiet` about the broker.
+    Shells in one process may share a `worker`, and a `gate` that limits how many shake hands at
+    once. All but one of them may be `quiet` about the broker.
     """
 
     def __init__(
@@ -34,6 +35,7 @@ class Shell:
         connection: Connection,
         *,
         worker: Worker | None = None,
+        gate: asyncio.Semaphore | None = None,
         give_up_after: float | None = None,
         quiet: bool = False,
     ) -> None:
@@ -42,6 +44,7 @@ class Shell:
         self._agent = agent
         self._connection = connection
         self._worker = worker or Worker()
+        self._gate = gate or asyncio.Semaphore()
         self._give_up_after = give_up_after
         self._quiet = quiet or give_up_after is not None
         self._complaint = ""
@@ -102,9 +105,10 @@ class Shell:
         agent = self._agent
         will = agent.connecting()
         timeout = self._give_up_after or KEEPALIVE_SECONDS
-        async with connect(
-            self._connection, agent.subscriptions, will=will, timeout=timeout
-        ) as link:
+        connecting = connect(self._connection, agent.subscriptions, will=will, timeout=timeout)
+        async with AsyncExitStack() as stack:
+            async with self._gate:
+                link = await stack.enter_async_context(connecting)
             if self._complaint:
                 self._complaint = ""
                 log.info("connected to %s", self._connection.broker)

@@ -5,7 +5,7 @@ import sys
 import threading
 from collections import deque
 from collections.abc import AsyncIterator, Callable, Coroutine
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import asynccontextmanager, suppress
 from typing import Any, TypeVar
 
@@ -92,3 +92,15 @@ def run_loop(main: Coroutine[Any, Any, T]) -> T:
     """`asyncio.run`, on the selector loop that aiomqtt needs and Windows does not default to."""
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         return runner.run(main)
+
+
+def run_blocking(main: Coroutine[Any, Any, T]) -> T:
+    """`run_loop`, even where this thread has a loop already, as a notebook's does."""
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        pass
+    else:
+        with ThreadPoolExecutor(1) as thread:
+            return thread.submit(run_loop, main).result()
+    return run_loop(main)

@@ -35,6 +35,12 @@ def command(
     ] = None,
     lat: Annotated[float | None, opt.setting("lat", "Latitude.", "DEGREES")] = None,
     lon: Annotated[float | None, opt.setting("lon", "Longitude.", "DEGREES")] = None,
+    listen: Annotated[
+        str | None, opt.setting("serve", "Store real bytes, and serve them here.", "HOST:PORT")
+    ] = None,
+    address: Annotated[
+        str | None, opt.setting("address", "Where users reach that server.", "URL")
+    ] = None,
     broker: opt.Broker = None,
     site: opt.Site = None,
     state: opt.State = None,
@@ -44,7 +50,24 @@ def command(
     own = {"cache": cache, "slot_bytes": slot_bytes, "bandwidth": bandwidth, "lat": lat, "lon": lon}
     helpers = _settings(scenario, ids or [], {k: v for k, v in own.items() if v is not None})
     connection = Connection.given(broker=broker, site=site)
-    serve(host_helpers(helpers, connection, Operation.given(state=state, heartbeat=heartbeat)))
+    operation = Operation.given(state=state, heartbeat=heartbeat)
+    if listen is None:
+        serve(host_helpers(helpers, connection, operation))
+        return
+    from cellcache.agents.serving import serving
+
+    host, _, port = listen.rpartition(":")
+    if not (host and port.isdecimal()):
+        raise InputError(f"--serve: {listen!r} is not like HOST:PORT")
+    server = serving(
+        connection, state=operation.state, host=host.strip("[]"), port=int(port), address=address
+    )
+
+    async def main() -> None:
+        async with server as companion:
+            await host_helpers(helpers, connection, operation, companion=companion)
+
+    serve(main())
 
 
 def _settings(scenario: Path | None, ids: list[str], options: dict[str, Any]) -> list[Helper]:

@@ -1,6 +1,7 @@
 """Running a service until it ends or a signal stops it."""
 
 import asyncio
+import gc
 import signal
 from collections.abc import Coroutine
 from types import FrameType
@@ -35,6 +36,10 @@ def serve(main: Coroutine[Any, Any, T]) -> T:
             signal.signal(number, stop)
         return await main
 
+    # A large fleet keeps a million objects alive. By default, Python would spend a fifth of a
+    # round in looking them over.
+    gc.freeze()
+    gc.set_threshold(50_000)
     try:
         return run_loop(stoppable())
     finally:

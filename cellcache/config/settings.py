@@ -4,7 +4,14 @@ from pathlib import Path
 from typing import Any, Self
 from urllib.parse import urlsplit
 
-from pydantic import Field, SecretStr, TypeAdapter, ValidationError, field_validator
+from pydantic import (
+    Field,
+    SecretStr,
+    TypeAdapter,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from cellcache.config.documents import Model
@@ -18,7 +25,11 @@ class Settings(BaseSettings):
     """Each field that is not given comes from the environment, as `CELLCACHE_<FIELD>`."""
 
     model_config = SettingsConfigDict(
-        env_prefix="CELLCACHE_", env_ignore_empty=True, frozen=True, allow_inf_nan=False
+        env_prefix="CELLCACHE_",
+        env_ignore_empty=True,
+        frozen=True,
+        allow_inf_nan=False,
+        hide_input_in_errors=True,
     )
 
     @classmethod
@@ -63,6 +74,14 @@ class Connection(Settings):
             raise ValueError(f"{url!r} is not like mqtt://HOST:PORT or mqtts://HOST:PORT")
         parts.hostname.encode("idna")
         return url
+
+    @model_validator(mode="after")
+    def _nothing_unused(self) -> Self:
+        if (self.password or self.password_file) and not self.username:
+            raise ValueError("a password is set, but CELLCACHE_USERNAME is not")
+        if self.key_file and not self.cert_file:
+            raise ValueError("CELLCACHE_KEY_FILE is set, but CELLCACHE_CERT_FILE is not")
+        return self
 
     @property
     def address(self) -> tuple[str, int]:

@@ -1,11 +1,10 @@
 """Running a fleet from Python."""
 
-import asyncio
-from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from types import TracebackType
 from typing import Self
 
-from cellcache.broker.tasks import run_loop
+from cellcache.broker.tasks import run_blocking
 from cellcache.config.documents import StrPath
 from cellcache.config.plan import Plan
 from cellcache.config.scenario import Scenario
@@ -30,12 +29,14 @@ class Fleet:
         period: float | None = None,
         budget: int | str | None = None,
         state: StrPath | None = None,
+        content: StrPath | None = None,
     ) -> None:
         self._context = local_fleet(
             scenario,
             Options(storage=storage, routing=routing, time_limit=time_limit, seed=seed),
             Connection.given(broker=broker, site=site),
             Operation.given(period=period, budget=budget, state=state),
+            content=None if content is None else Path(content),
         )
 
     async def __aenter__(self) -> Self:
@@ -54,6 +55,11 @@ class Fleet:
     def broker(self) -> str:
         """The URL of the fleet's broker."""
         return self._fleet.connection.broker
+
+    @property
+    def origin(self) -> str | None:
+        """The URL of the origin server, if the fleet has content."""
+        return self._fleet.origin
 
     async def next_plan(self) -> Plan:
         """Wait for a round later than the one returned last, and return its plan."""
@@ -82,9 +88,4 @@ def run(
             plan, _ = await fleet.coordinator.next_round()
             return plan
 
-    try:
-        asyncio.get_running_loop()
-    except RuntimeError:
-        return run_loop(once())
-    with ThreadPoolExecutor(1) as thread:  # a notebook already has a loop in this thread
-        return thread.submit(run_loop, once()).result()
+    return run_blocking(once())

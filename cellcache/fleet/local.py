@@ -3,8 +3,9 @@
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
-from cellcache.agents.host import Companion, host_helpers
+from cellcache.agents.host import host_helpers
 from cellcache.broker.tasks import allow_open_files, running
 from cellcache.config.scenario import Scenario
 from cellcache.config.settings import Connection, Operation
@@ -18,6 +19,8 @@ class LocalFleet:
 
     connection: Connection
     coordinator: CoordinatorService
+    origin: str | None
+    """The URL of the origin server, if there is real content."""
 
 
 @asynccontextmanager
@@ -28,9 +31,12 @@ async def local_fleet(
     operation: Operation,
     *,
     once: bool = False,
-    companion: Companion | None = None,
+    content: Path | None = None,
 ) -> AsyncIterator[LocalFleet]:
-    """Run a coordinator, every helper and, unless the connection names one, a broker."""
+    """Run a coordinator, every helper and, unless the connection names one, a broker.
+
+    With `content`, an origin serves that folder, and the helpers store and serve real bytes.
+    """
     async with AsyncExitStack() as stack:
         if "broker" not in connection.model_fields_set:
             from cellcache.broker.embedded import embedded_broker
@@ -39,6 +45,16 @@ async def local_fleet(
             url = await stack.enter_async_context(embedded_broker())
             connection = connection.model_copy(update={"broker": url})
         coordinator = CoordinatorService(scenario, options, connection, operation, once=once)
+        origin_url = companion = None
+        if content is not None:
+            from cellcache.agents.serving import serving
+            from cellcache.delivery.origin import origin
+
+            state, heartbeat = operation.state, operation.heartbeat
+            origin_url = await stack.enter_async_context(
+                origin(scenario, content, connection, state=state, heartbeat=heartbeat)
+            )
+            companion = await stack.enter_async_context(serving(connection, state=state))
         helpers = host_helpers(
             [helper.model_copy(update={"popularity": None}) for helper in scenario.helpers],
             connection,
@@ -46,4 +62,4 @@ async def local_fleet(
             companion=companion,
         )
         async with running(helpers, coordinator.run()):
-            yield LocalFleet(connection, coordinator)
+            yield LocalFleet(connection, coordinator, origin_url)
