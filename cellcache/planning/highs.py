@@ -27,7 +27,7 @@ class Outcome:
     """What HiGHS found and what it proved."""
 
     solution: Floats | None
-    """None if the model is infeasible, or if time ran out before any solution."""
+    """None if the model is infeasible, or if a limit came before any solution."""
     bound: float
     """No solution costs less. It is -inf if nothing was proven, and inf if none exists."""
     optimal: bool
@@ -42,18 +42,22 @@ def minimise(
     lower: Floats | float = 0.0,
     integral: Bools | bool = False,
     time_limit: float | None = None,
+    node_limit: int | None = None,
     gap: float = 0.0,
 ) -> Outcome:
     """Minimise `cost @ x` over `lower <= x <= upper`, with the `integral` variables whole.
 
-    `gap` is relative; HiGHS also stops at an absolute gap of 1e-6. It releases the GIL, and
-    several threads may call this at once.
+    `gap` is relative; HiGHS also stops at an absolute gap of 1e-6. Unlike `time_limit`, in
+    seconds, `node_limit` gives the same answer on every run. HiGHS releases the GIL, and several
+    threads may call this at once.
     """
     if not len(cost):  # scipy refuses a model without variables
         return Outcome(np.zeros(0), 0.0, optimal=True)
     options: Any = {"mip_rel_gap": gap}
     if time_limit is not None:
         options["time_limit"] = max(time_limit, 0.0)
+    if node_limit is not None:
+        options["node_limit"] = node_limit
     with _MUTED:
         result = milp(
             cost,

@@ -47,3 +47,13 @@ print("after")
 """
     printed = subprocess.check_output([sys.executable, "-c", script], text=True)
     assert printed.split() == ["before", "during", "after"]
+
+
+def test_a_node_limit_ends_a_hard_search_with_a_solution_and_a_gap():
+    rng = np.random.default_rng(0)
+    weights = rng.integers(1, 1000, (5, 40))
+    values = -(weights.mean(axis=0) + 500 * rng.random(40))
+    room = [LinearConstraint(weights, ub=weights.sum(axis=1) // 2)]
+    outcome = minimise(values, room, upper=1, integral=True, node_limit=1)
+    assert not outcome.optimal
+    assert -math.inf < outcome.bound < values @ outcome.solution
