@@ -1,0 +1,137 @@
+"""`cellcache compare`."""
+
+import logging
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cellcache.cli import options as opt
+from cellcache.cli import solver_options as solver
+from cellcache.cli.console import print_json, progress
+from cellcache.cli.evaluate import MoreTraces, Traces, all_traces, show
+from cellcache.cli.results import check_destination
+from cellcache.cli.trace_options import with_trace_options
+from cellcache.config.errors import InputError
+from cellcache.inputs.loading import load
+from cellcache.inputs.options import TraceOptions
+from cellcache.planning.mobility.solvers import SOLVERS as STORAGE
+from cellcache.planning.routing.solvers import SOLVERS as ROUTING
+from cellcache.studies.comparison import picture_format
+from cellcache.studies.sweeps import PARAMETERS, ZIPF_SHIFT
+from cellcache.studies.tables import tables
+
+
+def _option(name: str, metavar: str | None, help: str, panel: str | None = None) -> Any:
+    return typer.Option(name, metavar=metavar, help=help, rich_help_panel=panel)
+
+
+Storage = Annotated[
+    list[str] | None, _option("--storage", "NAME,...", f"Of {', '.join(STORAGE)}.", "Solvers")
+]
+Routing = Annotated[
+    list[str] | None, _option("--routing", "NAME,...", f"Of {', '.join(ROUTING)}.", "Solvers")
+]
+TimeLimit = Annotated[
+    float | None,
+    _option(
+        "--time-limit",
+        "SECONDS",
+        "For each run, or inf. Without it, 10 for all but the default solvers.",
+        "Solvers",
+    ),
+]
+Sweeps = Annotated[
+    list[str] | None,
+    _option(
+        "--sweep",
+        "NAME[=VALUE,...]",
+        f"Vary one of {', '.join(PARAMETERS)}, like cache=1%,5%. Repeat it for more panels.",
+        "Sweeps",
+    ),
+]
+Figure3 = Annotated[
+    bool, _option("--figure-3", None, "The thesis's sweeps of cache size and Zipf shape.", "Sweeps")
+]
+Shift = Annotated[float, _option("--zipf-shift", "NUMBER", "The shift in a Zipf sweep.", "Sweeps")]
+Csv = Annotated[Path | None, _option("--csv", "FILE", "Write every figure to this file.")]
+Plot = Annotated[Path | None, _option("--plot", "FILE", "Draw to this PNG, SVG or PDF file.")]
+
+
+@with_trace_options
+def command(
+    scenario: opt.ScenarioFile,
+    more_traces: MoreTraces = None,
+    *,
+    storage: Storage = None,
+    routing: Routing = None,
+    time_limit: TimeLimit = None,
+    seed: solver.Seed = 0,
+    sweep: Sweeps = None,
+    figure_3: Figure3 = False,
+    zipf_shift: Shift = ZIPF_SHIFT,
+    trace: Traces = None,
+    csv: Csv = None,
+    plot: Plot = None,
+    json: opt.Json = False,
+    trace_options: TraceOptions,
+) -> None:
+    """Run solvers side by side: all of them, unless some are named."""
+    from cellcache.studies.comparing import compare
+
+    traces = all_traces(trace, more_traces)
+    inputs = [scenario, *traces, *filter(None, [trace_options.sites])]
+    check_destination(csv, *inputs)
+    check_destination(plot, *inputs, *filter(None, [csv]))
+    if plot:
+        picture_format(plot)
+    _warn_once()
+    with progress() as bars:
+        bar = bars.add_task("Reading", total=None)
+        comparison = compare(
+            load(scenario),
+            storage=",".join(storage or ()),
+            routing=",".join(routing or ()),
+            sweeps=_sweeps(sweep or []),
+            figure_3=figure_3,
+            zipf_shift=zipf_shift,
+            time_limit=time_limit,
+            seed=seed,
+            progress=lambda done, total, running: bars.update(
+                bar, completed=done, total=total, description=f"{done + 1}/{total} {running}"
+            ),
+            trace=traces,
+            **dict(trace_options),
+        )
+    # First, so that a file that cannot be written does not cost the figures.
+    if json:
+        print_json(comparison.model_dump(exclude_none=True))
+    else:
+        show(tables(comparison))
+    if csv:
+        comparison.save_csv(csv)
+    if plot:
+        comparison.save_plot(plot)
+
+
+def _warn_once() -> None:
+    """A sweep would repeat the scenario's warnings at every point."""
+    said: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        new = record.getMessage() not in said
+        said.add(record.getMessage())
+        return new
+
+    for handler in logging.getLogger("cellcache").handlers:
+        handler.addFilter(is_new)
+
+
+def _sweeps(given: list[str]) -> dict[str, str | None]:
+    sweeps: dict[str, str | None] = {}
+    for text in given:
+        name, equals, values = text.partition("=")
+        if name in sweeps:
+            raise InputError(f"--sweep {name} is given twice: list its values like {name}=1,2")
+        sweeps[name] = values if equals else None
+    return sweeps

@@ -1,0 +1,1 @@
+"""A researcher's tools: judging a plan, and comparing solvers."""
