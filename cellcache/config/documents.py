@@ -8,14 +8,13 @@ import zlib
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from io import BufferedIOBase
 from pathlib import Path
 from typing import Any, BinaryIO, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from cellcache.config.errors import InputError, explain
-from cellcache.config.limits import MAX_DOCUMENT_BYTES
+from cellcache.config.limits import FREE_EXPANSION_BYTES, MAX_DOCUMENT_BYTES, MAX_EXPANSION
 
 StrPath = str | os.PathLike[str]
 
@@ -66,7 +65,7 @@ def replacing(path: StrPath) -> Iterator[BinaryIO]:
                 yield file
             return
         try:
-            with draft.open("xb") as file:
+            with draft.open("x+b") as file:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
@@ -77,26 +76,38 @@ def replacing(path: StrPath) -> Iterator[BinaryIO]:
         raise InputError(f"{path}: cannot write: {error.strerror or error}") from None
 
 
-@contextmanager
-def reading(path: StrPath) -> Iterator[BufferedIOBase]:
-    """Open a file, expanding it if it is gzipped. Failures to read it become `InputError`."""
+def read_chunks(path: StrPath, size: int) -> Iterator[bytes]:
+    """Yield a file's bytes, `size` at a time, expanding it if it is gzipped."""
     try:
-        with Path(path).open("rb") as file:
-            yield gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
+        with Path(path).open("rb") as stored:
+            is_packed = stored.peek(2).startswith(b"\x1f\x8b")
+            file = gzip.GzipFile(fileobj=stored) if is_packed else stored
+            while chunk := file.read(size):
+                if is_packed and stored.seekable():
+                    check_expansion(path, stored.tell(), file.tell())
+                yield chunk
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(f"{path}: the gzip file is cut short or damaged: {error}") from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}") from None
 
 
+def check_expansion(path: StrPath, stored: int, expanded: int) -> None:
+    """Refuse a compressed file that grows as no real one does."""
+    if expanded > max(FREE_EXPANSION_BYTES, MAX_EXPANSION * stored):
+        raise InputError(
+            f"{path}: it expands past the limit of {MAX_EXPANSION} times its size; "
+            "if it is sound, expand it first"
+        )
+
+
 def read_text(path: StrPath) -> str:
     """Return the text of a document in any Unicode encoding, up to the limit on its size."""
     data = bytearray()
-    with reading(path) as file:
-        while block := file.read(2**20):
-            data += block
-            if len(data) > MAX_DOCUMENT_BYTES:
-                raise InputError(f"{path}: larger than the limit of {MAX_DOCUMENT_BYTES >> 20} MiB")
+    for chunk in read_chunks(path, 2**20):
+        data += chunk
+        if len(data) > MAX_DOCUMENT_BYTES:
+            raise InputError(f"{path}: larger than the limit of {MAX_DOCUMENT_BYTES >> 20} MiB")
     if not data:
         raise InputError(f"{path}: the file is empty")
     try:

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Container, Iterable
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from cellcache.config import limits
 from cellcache.config.documents import Document, Model
@@ -27,11 +27,17 @@ def _with_some_weight(weights: dict[str, float]) -> dict[str, float]:
     return weights
 
 
+def _no_truth_value(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("expected a number, not true or false")
+    return value
+
+
 Id = Annotated[str, Field(min_length=1)]
 Weight = Annotated[float, Field(ge=0, strict=True)]
 Distribution = Annotated[dict[Id, Weight], AfterValidator(_summing_to_one)]
 Popularity = Annotated[dict[Id, Weight], AfterValidator(_with_some_weight)]
-Count = Annotated[int, Field(ge=0, le=limits.MAX_BYTES)]
+Count = Annotated[int, Field(ge=0, le=limits.MAX_BYTES), BeforeValidator(_no_truth_value)]
 
 
 class File(Model):
@@ -55,12 +61,20 @@ class Helper(Model):
     popularity: Popularity | None = None
     """Replaces the general popularity for requests that start here."""
 
+    @model_validator(mode="after")
+    def _whole_position(self) -> Self:
+        if (self.lat is None) != (self.lon is None):
+            raise ValueError(f"helper {self.id!r} needs both lat and lon, or neither")
+        return self
+
 
 class Mobility(Model):
     """The Markov chain that moving users follow (chapter 1)."""
 
     slot_seconds: float = Field(100, gt=0)
-    deadline_slots: int = Field(ge=1, le=limits.MAX_DEADLINE_SLOTS)
+    deadline_slots: Annotated[
+        int, Field(ge=1, le=limits.MAX_DEADLINE_SLOTS), BeforeValidator(_no_truth_value)
+    ]
     initial: Distribution
     transitions: dict[Id, Distribution]
 
@@ -125,6 +139,8 @@ class Scenario(Document):
         demand = 0
         for user in users:
             _known(f"helpers of user {user.id!r}", "helper", user.helpers, helpers)
+            if len(set(user.helpers)) < len(user.helpers):
+                _distinct(f"helpers of user {user.id!r}", user.helpers)
             _known(f"requests of user {user.id!r}", "file", user.requests, sizes)
             demand += sum(sizes[file] * count for file, count in user.requests.items())
         if demand > limits.MAX_BYTES:

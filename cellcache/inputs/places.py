@@ -151,7 +151,7 @@ def _open(
         if len(values) > 1:
             raise roles.missing(table, "id")
         if values:
-            columns["id"] = Column(*values)
+            columns["id"] = Column(min(values))
         report.warn(table.name, f"it has no header, so took {describe(columns)}")
     for role, partner in (("lat", "lon"), ("lon", "lat")):
         if role in columns and partner not in columns:

@@ -7,7 +7,7 @@ from itertools import chain
 from pathlib import Path
 
 from cellcache.config import limits
-from cellcache.config.documents import reading
+from cellcache.config.documents import read_chunks
 from cellcache.config.errors import InputError
 from cellcache.inputs.report import Report
 
@@ -37,7 +37,7 @@ _NOT_WESTERN = re.compile(
 
 def blocks(path: Path, encoding: str | None, report: Report) -> Iterator[bytes]:
     """Yield a file's lines, many at a time, each ending in one line feed."""
-    chunks = _expanded(path)
+    chunks = read_chunks(path, BLOCK_BYTES)
     head = next(chunks, b"")
     for pattern, advice in _NOT_TEXT.items():
         if re.match(pattern, head):
@@ -48,24 +48,6 @@ def blocks(path: Path, encoding: str | None, report: Report) -> Iterator[bytes]:
     if encoding:
         return _lines(_recoded(chain([head], chunks), encoding, path), path)
     return _mended(_lines(chain([head], chunks), path), path, report)
-
-
-def check_expansion(path: Path, stored: int, expanded: int) -> None:
-    """Refuse a compressed file that grows as no real table does."""
-    if expanded > max(4 * BLOCK_BYTES, limits.MAX_EXPANSION * stored):
-        raise InputError(
-            f"{path}: it expands past the limit of {limits.MAX_EXPANSION} times its size; "
-            "if it is sound, expand it first"
-        )
-
-
-def _expanded(path: Path) -> Iterator[bytes]:
-    with reading(path) as file:
-        packed = getattr(file, "fileobj", None)  # of a gzip file
-        while chunk := file.read(BLOCK_BYTES):
-            if packed and packed.seekable():
-                check_expansion(path, packed.tell(), file.tell())
-            yield chunk
 
 
 def _marked_encoding(head: bytes) -> str | None:

@@ -10,10 +10,11 @@ import fastexcel
 import polars as pl
 
 from cellcache.config import limits
+from cellcache.config.documents import check_expansion
 from cellcache.config.errors import InputError
 from cellcache.inputs.columns import SAMPLE_ROWS, Cells, Roles, Table, find_header
 from cellcache.inputs.report import some
-from cellcache.inputs.text import BLOCK_BYTES, check_expansion
+from cellcache.inputs.text import BLOCK_BYTES
 
 _CELL = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)(\d+)["']""")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)

@@ -1,6 +1,7 @@
 """Scenarios that people write: TOML, with units, defaults and pointers to other files."""
 
 import glob
+import re
 import tomllib
 from pathlib import Path
 from typing import Any, Self
@@ -13,6 +14,12 @@ from cellcache.config.errors import InputError, explain
 from cellcache.config.scenario import File, Scenario
 from cellcache.config.units import Size, SizeOrShare, bytes_of, parse_share
 from cellcache.inputs.catalogue import Catalogue, numbered
+
+# tomllib's time and memory grow with the square of a key's parts.
+_DEEP_KEY = re.compile(
+    r"""(?:\.[ \t]*+(?:[\w-]++|"(?:\\.|[^"\\\n])*+"|'[^'\n]*+')[ \t]*+)"""
+    + f"{{{limits.MAX_KEY_PARTS}}}"
+)
 
 
 class _MadeUp(Model):
@@ -67,6 +74,8 @@ class _Written(Document):
 def read_toml(path: Path) -> Scenario:
     """Read and check a TOML scenario, and any files that it points at."""
     text = read_text(path)
+    if _DEEP_KEY.search(text):
+        raise InputError(f"{path}: nested too deeply")
     try:
         written = _Written.model_validate(tomllib.loads(text))
         return Scenario.model_validate(_fields(written, path.parent))

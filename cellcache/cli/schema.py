@@ -1,0 +1,23 @@
+"""`cellcache schema`."""
+
+import json
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from cellcache.config.plan import Plan
+from cellcache.config.scenario import Scenario
+
+
+class Kind(StrEnum):
+    SCENARIO = "scenario"
+    PLAN = "plan"
+
+
+def command(kind: Annotated[Kind, typer.Argument(help="The format to describe.")]) -> None:
+    """Print the JSON Schema of a scenario or a plan."""
+    schema = (Scenario if kind is Kind.SCENARIO else Plan).model_json_schema()
+    schema["properties"]["format"]["const"] = 1
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    print(json.dumps(dialect | schema, indent=2))
