@@ -1,6 +1,5 @@
 """The web server, and the MQTT client that feeds it."""
 
-import os
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from ipaddress import ip_address
@@ -10,10 +9,10 @@ from aiohttp.typedefs import Handler
 
 from cellcache.broker.shell import Shell
 from cellcache.broker.tasks import running
-from cellcache.config.errors import CellcacheError, InputError
 from cellcache.config.settings import Connection
 from cellcache.dashboard.pages import Pages
 from cellcache.dashboard.watcher import Watcher
+from cellcache.delivery.listener import listening
 
 HEADERS = {
     "Content-Security-Policy": (
@@ -25,7 +24,6 @@ HEADERS = {
     "Referrer-Policy": "no-referrer",
     "Cache-Control": "no-cache",
 }
-SHUTDOWN_SECONDS = 0.1  # event streams never end by themselves
 
 
 @asynccontextmanager
@@ -33,10 +31,6 @@ async def dashboard(
     connection: Connection, *, host: str = "127.0.0.1", port: int = 0
 ) -> AsyncIterator[str]:
     """Watch a fleet and serve its page, on a free port unless one is given. Yield the URL."""
-    if not 0 <= port <= 65535:
-        raise InputError(f"port: {port} is not between 0 and 65535")
-    if not host:  # asyncio would take it for every interface
-        raise InputError("host: it is empty; 0.0.0.0 stands for every interface")
     watcher = Watcher()
     shell = Shell(watcher, connection)
 
@@ -52,26 +46,8 @@ async def dashboard(
     app = web.Application(middlewares=[refuse_foreign_names])
     app.add_routes(Pages(watcher, shell, connection).routes())
     app.on_response_prepare.append(_add_headers)
-    runner = web.AppRunner(
-        app, access_log=None, handler_cancellation=True, shutdown_timeout=SHUTDOWN_SECONDS
-    )
-    await runner.setup()
-    try:
-        await _listen(runner, host, port)
-        async with running(shell.run()):
-            yield _url(*runner.addresses[0][:2])
-    finally:
-        await runner.cleanup()
-
-
-async def _listen(runner: web.AppRunner, host: str, port: int) -> None:
-    try:
-        await web.TCPSite(runner, host, port).start()
-    except UnicodeError:
-        raise InputError(f"host: {host!r} is no name or address") from None
-    except OSError as error:
-        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error
-        raise CellcacheError(f"the dashboard cannot listen on {host}:{port}: {cause}") from None
+    async with listening(app, host, port) as runner, running(shell.run()):
+        yield _url(*runner.addresses[0][:2])
 
 
 async def _add_headers(_request: web.Request, response: web.StreamResponse) -> None:
