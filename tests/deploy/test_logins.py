@@ -122,12 +122,14 @@ async def test_a_missing_or_foreign_client_certificate_is_refused_at_once(broker
     assert "timed out" not in str(refusal.value)
 
 
-async def test_unusable_files_are_bad_input_and_are_named(broker, keys):
+async def test_unusable_settings_are_bad_input_and_are_named(broker, keys):
     for settings, complaint in [
         ({"broker": broker.url, "ca_file": keys / "ca.pem"}, "not an mqtts:// URL"),
         ({"ca_file": keys / "none.pem"}, "none.pem"),
         ({"cert_file": keys / "h1.pem", "key_file": keys / "ca.key"}, "ca.key"),
         ({"username": "guest", "password_file": keys / "none"}, "none: No such file"),
+        ({"password": SECRET}, "(?i)username"),
+        ({"key_file": keys / "h1.key"}, "(?i)cert"),
     ]:
         with pytest.raises(InputError, match=complaint):
             await log_in(Connection.given(**{"broker": broker.tls_url, **settings}))

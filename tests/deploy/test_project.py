@@ -202,3 +202,10 @@ def test_text_stays_text_in_both_versions_of_yaml(text):
     document = {"short": [text], "long": [text] * 30, "value": text}
     assert yaml.safe_load(to_yaml(document)) == document
     assert YAML(typ="safe", pure=True).load(to_yaml(document)) == document
+
+
+def test_what_would_fail_only_inside_a_container_is_warned_of(write, tmp_path, caplog):
+    (tmp_path / "private").mkdir(mode=0o700)
+    write(content=tmp_path / "private", broker="mqtt://localhost")
+    assert "is that container itself" in caplog.text
+    assert "private is closed to other users" in caplog.text

@@ -52,6 +52,7 @@ class Project(ExitStack):
                 self._mount(name, mount)
 
     def up(self):
+        self.callback(lambda: print(self.logs()))  # pytest shows it if the test fails
         for name, service in self.services.items():
             if name == "init":
                 self.run(name, service["command"])
@@ -75,7 +76,7 @@ class Project(ExitStack):
         return self.run(name, command, exits)
 
     def logs(self):
-        return "".join(path.read_text() for path in self._scratch.glob("*.log"))
+        return "".join(f"{log.stem}:\n{log.read_text()}" for log in self._scratch.glob("*.log"))
 
     def file(self, name, path):
         """Return where a path in a service's container really is."""
