@@ -16,7 +16,7 @@ class Desk:
     """
 
     def __init__(self, state: HelperState) -> None:
-        self.state = state
+        self.stock(state)
         self.table: Routes | None = None
         self._routes: Counter[tuple[str, str]] = Counter()
         self._period = 0
@@ -25,6 +25,11 @@ class Desk:
         self._unrouted_bytes = 0
         self._reserved_bytes = 0
         self._clear_notes()
+
+    def stock(self, state: HelperState) -> None:
+        """Serve from a new allocation."""
+        self.state = state
+        self._pins = {file for file in state.pins if state.allocation.get(file, 0) >= COMPLETE}
 
     def follow(self, table: Routes) -> None:
         """Serve by a new routing table."""
@@ -54,14 +59,15 @@ class Desk:
     def admit(self, request: Request, period: int, *, held: float = 1) -> int:
         """Return how many of a stationary user's requests are served in this period.
 
-        Requests in the routing table come first. Others get only the bandwidth that it leaves.
+        The crowd is served from the pins. Requests in the routing table come first, and others
+        get only the bandwidth that it leaves.
         """
         if period > self._period:
             self._period, self._sent_bytes, self._unrouted_bytes = period, 0, 0
             self._served.clear()
         key, size, count = (request.user, request.file), request.size, request.count
         self._demand[request.user][request.file] += count
-        if min(held, self.state.allocation.get(request.file, 0)) < COMPLETE:
+        if request.file not in self._pins or held < COMPLETE:
             self._crowd.count(count, size, "not_cached")
             return 0
         room = max(0, self.state.bandwidth - self._sent_bytes) // size

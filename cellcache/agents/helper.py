@@ -196,7 +196,7 @@ class HelperAgent(Agent):
         return [*self.report(), responses]
 
     def _keep(self, state: HelperState) -> list[Job[None]]:
-        self.desk.state = state
+        self.desk.stock(state)
         return [Job(partial(self._save, state))] if self._save else []
 
     def _status(self, *, online: bool = True) -> HelperStatus:

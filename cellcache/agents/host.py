@@ -29,6 +29,7 @@ async def host_helpers(
     operation: Operation,
     *,
     companion: Companion | None = None,
+    quiet: bool = False,
 ) -> None:
     """Run helpers until cancelled. One that is superseded stops alone, unless it is the last."""
     allow_open_files(len(helpers))
@@ -51,8 +52,8 @@ async def host_helpers(
     agents = [_restored(helper, operation) for helper in helpers]
     async with task_group() as tasks:
         for agent, own in zip(agents, connections, strict=True):
-            quiet = agent is not agents[0]
-            shell = Shell(agent, own, worker=worker, gate=gate, quiet=quiet)
+            hushed = quiet or agent is not agents[0]  # one warning about the broker is enough
+            shell = Shell(agent, own, worker=worker, gate=gate, quiet=hushed)
             tasks.create_task(run(agent, shell), name=agent.presence.name)
 
 

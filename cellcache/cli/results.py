@@ -16,7 +16,7 @@ def check_destination(out: Path | None, *inputs: Path) -> None:
     if out.is_dir() or not out.absolute().parent.is_dir():
         raise InputError(f"{out}: cannot write: it is a folder, or its folder does not exist")
     if any(os.path.realpath(out) == os.path.realpath(path) for path in inputs):
-        raise InputError(f"{out}: it is also an input, which the plan would replace")
+        raise InputError(f"{out}: it is also an input, and would be replaced")
 
 
 def hand_over(plan: Plan, out: Path | None, *, json: bool) -> None:

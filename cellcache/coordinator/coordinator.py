@@ -88,7 +88,7 @@ class Coordinator(Agent):
         self._latest_round = state.round if state else 0
         self._running: _Running | None = None
         self._available: set[str] = set()
-        self._has_rival = False
+        self._has_rival = self._must_restate = False
 
     @property
     def activity(self) -> str:
@@ -105,6 +105,7 @@ class Coordinator(Agent):
     def connected(self, now: float) -> Actions:
         self._clock.connected(now)
         self._schedule.connected(now)
+        self._must_restate = self.outcome is not None
         for member in self.roster.values():
             member.heard_at = self._clock.time  # they need time to reconnect, as we did
         return [self._status()]
@@ -151,8 +152,9 @@ class Coordinator(Agent):
         if retained or status.connection != self.presence.connection:
             return []
         self._clock.echo(now)
-        # Only after a whole beat, in which a successor would have objected.
-        restated = self.bulletin.restate() if self._clock.echoes == 2 else []
+        restated: Actions = []
+        if self._must_restate and self._clock.echoes > 1:  # a successor has had a beat to object
+            restated, self._must_restate = self.bulletin.restate(), False
         return [*restated, *self._deal_with_silence(now), *self._start_if_due(now)]
 
     def _hear_reply(self, reply: Proposal | Allocation, now: float) -> Actions:
@@ -198,8 +200,8 @@ class Coordinator(Agent):
         return [*withdrawn, *self._pursue()]
 
     def _start_if_due(self, now: float) -> Actions:
-        # The first echo follows all that was retained. After an outage, the second restates.
-        if self._running or self._clock.echoes < (2 if self.outcome else 1):
+        # The first echo comes after all that the broker had retained.
+        if self._running or self._must_restate or not self._clock.echoes:
             return []
         everyone_is_there = len(self._available) == len(self.roster)
         if self._once and (self.outcome or not everyone_is_there):

@@ -60,6 +60,7 @@ async def local_fleet(
             connection,
             operation,
             companion=companion,
+            quiet=True,  # the coordinator speaks for the process
         )
         async with running(helpers, coordinator.run()):
             yield LocalFleet(connection, coordinator, origin_url)

@@ -13,7 +13,7 @@ from cellcache.planning.mobility.failure import sample_walks
 from cellcache.planning.mobility.problem import storage_problem
 
 if TYPE_CHECKING:
-    from cellcache.inputs.walks import Stays
+    from cellcache.inputs.presence import Stays
 
 
 @dataclass
@@ -50,11 +50,9 @@ def traced_walks(stays: "Stays", deadline: int) -> Iterator[Ints]:
     As in `evaluate --trace`, a user asks for a file whenever they will stay for the deadline.
     A stretch in which nobody is present is skipped.
     """
-    order = np.lexsort((stays.first, stays.user))
-    user, helper, first = stays.user[order], stays.helper[order], stays.first[order]
-    end = first + stays.moments[order]
-    # A stay is followed if the same user's next one begins as it ends.
-    followed = np.append((user[1:] == user[:-1]) & (first[1:] == end[:-1]), False)
+    stays = stays.take(np.lexsort((stays.first, stays.user)))
+    helper, first, end = stays.helper.astype(np.int64), stays.first, stays.first + stays.moments
+    followed = np.append(stays.continued(), False)
     arrivals = np.argsort(first, kind="stable")
     times, arrived = first[arrivals], 0
     present, moment = np.zeros(0, np.int64), 0

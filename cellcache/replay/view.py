@@ -12,7 +12,6 @@ from cellcache.broker.messages import (
     Summary,
 )
 from cellcache.broker.topics import Subscription
-from cellcache.config.plan import COMPLETE
 from cellcache.config.scenario import Scenario
 
 
@@ -40,7 +39,7 @@ class View(Agent):
         self.tables: dict[str, Routes] = {}
         self.batch = 0
         self.responses: dict[str, Responses] = {}
-        self._allocations: dict[str, Allocation] = {}
+        self._pins: dict[str, set[str]] = {}
 
     def connecting(self) -> Message:
         self.presence.connection += 1
@@ -62,7 +61,7 @@ class View(Agent):
                     self.statuses[helper] = message
                     (self.online.add if message.online else self.online.discard)(helper)
             case Allocation():
-                self._allocations[message.helper] = message
+                self._pins[message.helper] = set(message.pins)
             case Routes():
                 self.tables[message.helper] = message
             case CurrentScenario():
@@ -72,6 +71,5 @@ class View(Agent):
         return []
 
     def holds(self, helper: str, file: str) -> bool:
-        """Say whether a helper has the whole of a file."""
-        held = self._allocations.get(helper)
-        return held is not None and held.allocation.get(file, 0) >= COMPLETE
+        """Say whether a helper has a file pinned for the crowd."""
+        return file in self._pins.get(helper, ())
