@@ -14,6 +14,7 @@ Number = Annotated[int, Field(ge=0, le=MAX_NUMBER)]
 Bytes = Annotated[int, Field(ge=0, le=2**62)]
 FileSize = Annotated[int, Field(ge=1, le=2**62)]
 Seconds = Annotated[float, Field(ge=0)]
+Amount = Annotated[float, Field(ge=0)]
 Cause = Literal["out_of_range", "not_cached", "bandwidth", "incomplete", "offline"]
 
 
@@ -178,7 +179,7 @@ class Responses(HelperMessage):
     SENDER = "helper"
 
     batch: Number
-    given: list[Annotated[float, Field(ge=0)]]
+    given: list[Amount]
     """For each request: the share of the file if moving, else the number of requests served."""
 
 
