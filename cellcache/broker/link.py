@@ -5,11 +5,11 @@ import logging
 import secrets
 import socket
 import ssl
-from collections.abc import AsyncIterator, Iterable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Iterable, Sequence
 from contextlib import asynccontextmanager
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
@@ -24,6 +24,8 @@ log = logging.getLogger(__name__)
 _client_log = logging.getLogger("cellcache.mqtt")
 _client_log.setLevel(logging.CRITICAL)  # its failures reach us as exceptions
 
+T = TypeVar("T")
+
 KEEPALIVE_SECONDS = 30
 IN_FLIGHT = 20
 
@@ -33,7 +35,15 @@ class LinkError(CellcacheError):
 
 
 class _Client(aiomqtt.Client):
-    """aiomqtt, mended for handshakes that fail."""
+    """aiomqtt, mended for handshakes that fail and for cancellation."""
+
+    async def _wait_for(self, fut: Awaitable[T], timeout: float | None) -> T:  # noqa: ASYNC109
+        # On Python 3.11, `asyncio.wait_for` loses a cancellation that comes with the answer.
+        try:
+            async with asyncio.timeout(timeout or self.timeout):
+                return await fut
+        except TimeoutError:
+            raise aiomqtt.MqttError("it timed out") from None
 
     def _on_disconnect(self, *args: Any, **options: Any) -> None:
         if not self._connected.done():  # else it would wait out its timeout

@@ -246,6 +246,8 @@ class Inventory(HelperMessage):
     """The base URL of its HTTP server."""
     held: Holdings = {}
     """The fraction of each file that is on disk."""
+    pins: list[Id] = []
+    """The pinned files that are whole on disk, for which the crowd can be sent here."""
     filled: bool = False
     """The store matches the allocation of this round."""
 

@@ -123,7 +123,8 @@ class Shell:
             except BaseException as error:
                 if will and not isinstance(error, Superseded):  # the topic is the successor's now
                     with suppress(Exception):
-                        await asyncio.wait_for(link.send([will]), GOODBYE_SECONDS)
+                        async with asyncio.timeout(GOODBYE_SECONDS):
+                            await link.send([will])
                 raise
 
     async def _send(self, link: Link) -> None:

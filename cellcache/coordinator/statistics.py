@@ -6,6 +6,7 @@ from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 
 from cellcache.config.documents import Document
+from cellcache.config.limits import MAX_BYTES
 from cellcache.config.scenario import Distribution, Mobility, Scenario, User, Weight
 
 DEMAND_KEPT = 0.5
@@ -72,7 +73,7 @@ def learn(
 
 def informed(scenario: Scenario, state: CoordinatorState) -> Scenario:
     """Return the scenario with what has been learned in place of its own statistics."""
-    files = {file.id for file in scenario.files}
+    files = {file.id: file.size for file in scenario.files}
     helpers = {helper.id for helper in scenario.helpers}
     changes: dict[str, object] = {}
     if mobility := scenario.mobility:
@@ -155,15 +156,16 @@ def _mix(
 
 
 def _whole_requests(
-    users: list[User], demand: dict[str, dict[str, float]], files: Container[str]
+    users: list[User], demand: dict[str, dict[str, float]], sizes: dict[str, int]
 ) -> list[User]:
     """Round expected requests, carrying each file's remainder on, so that thin demand counts."""
     owed: defaultdict[str, float] = defaultdict(float)
-    rounded = []
+    rounded, room = [], MAX_BYTES  # absurd reports must not overflow the solvers
     for user in users:
         requests = {}
-        for file, expected in only(demand.get(user.id, user.requests), files).items():
-            count = math.floor(owed[file] + expected + 0.5)
+        for file, expected in only(demand.get(user.id, user.requests), sizes).items():
+            count = min(math.floor(owed[file] + expected + 0.5), room // sizes[file])
+            room -= count * sizes[file]
             owed[file] += expected - count
             if count:
                 requests[file] = count

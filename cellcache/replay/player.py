@@ -5,6 +5,7 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import AsyncIterator, Iterable, Iterator
 from contextlib import asynccontextmanager, suppress
+from functools import partial
 
 from cellcache.broker.messages import Cause, MacroObservations, Request, Requests
 from cellcache.broker.shell import Shell
@@ -145,14 +146,12 @@ class Player:
         def missing() -> set[str]:
             return (batches.keys() - view.responses.keys()) & view.online
 
-        async def more_than(answered: int) -> None:
-            await self._shell.until(lambda: len(view.responses) > answered)
-
         for _ in range(RETRIES):
             self._shell.act([batches[helper] for helper in missing()])
             with suppress(TimeoutError):
                 while missing():  # while answers flow, the fleet is merely busy
-                    await asyncio.wait_for(more_than(len(view.responses)), RETRY_SECONDS)
+                    async with asyncio.timeout(RETRY_SECONDS):
+                        await self._shell.until(partial(view.has_more_than, len(view.responses)))
         view.online -= missing()  # until they are heard from again
         answers = {helper: iter(response.given) for helper, response in view.responses.items()}
         return [next(answers[helper], None) if helper in answers else None for helper, _ in sent]

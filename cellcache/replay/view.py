@@ -70,6 +70,9 @@ class View(Agent):
                 self.summary = message
         return []
 
+    def has_more_than(self, responses: int) -> bool:
+        return len(self.responses) > responses
+
     def holds(self, helper: str, file: str) -> bool:
         """Say whether a helper has a file pinned for the crowd."""
         return file in self._pins.get(helper, ())

@@ -5,7 +5,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cellcache
-from cellcache.broker.messages import Drain, HelperStatus, Proposal, Routes, Statistics
+from cellcache.broker.messages import (
+    Drain,
+    HelperStatus,
+    Observations,
+    Proposal,
+    Routes,
+    Statistics,
+)
 from cellcache.config.errors import CellcacheError
 from tests.support.cases import case
 from tests.support.simulation import Simulation
@@ -192,6 +199,23 @@ def test_a_helper_that_the_scenario_lacks_is_logged_once_and_ignored(fleet, capl
         )
     assert fleet.next_summary().round == 2
     assert caplog.text.count("intruder") == 1
+
+
+def test_absurd_reports_do_not_stop_the_coordinator(fleet):
+    huge = {
+        "demand": {"u1": {"f1": 2**53, "f2": 2**53}},
+        "starts": {"f9": 2**53},
+        "handovers": {"h2": 2**53},
+    }
+    for number in (1, 2, 3):
+        crowd = {"requests": 2**53, "served_bytes": 2**62}
+        fleet.publish(
+            Observations(
+                helper="h1", session=1, sequence=number, period=number, crowd=crowd, **huge
+            )
+        )
+    fleet.publish(HelperStatus(helper="h1", online=True, session=99, cache=1, round=2**53))
+    assert whole(fleet.next_summary())
 
 
 def test_a_drained_helper_leaves_the_plan_and_keeps_its_cache(fleet):
