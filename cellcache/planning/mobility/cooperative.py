@@ -19,8 +19,6 @@ MAX_STOPS_SENT = 10_000_000
 """Bounds the walks that are sent to all helpers together."""
 MAX_GROUPS = 10_000
 """Bounds the groups of walks through the average helper."""
-PROMISING = 0.8
-"""A start is improved if it serves at least this share of what the best start serves."""
 
 
 def cooperative(problem: StorageProblem, *, seed: int, time_limit: float | None) -> Steps:
@@ -40,22 +38,16 @@ def cooperative(problem: StorageProblem, *, seed: int, time_limit: float | None)
     plans = [aca, hua]
     if time.monotonic() < stop_at:
         walks = _walks_to_solve_on(problem, seed)
-        search = Search(problem, walks, poll, seed, stop_at)
         starts = [aca, hua, *(yield from _thin_starts(walks, poll))]
-        served = _served(problem, walks, starts)
-        trials = np.stack(
-            [starts[i] for i in np.flatnonzero(served >= PROMISING * served.max())], 1
-        )
-        yield from search.descend(trials)
-        served = _served(problem, walks, list(trials.swapaxes(0, 1)))
-        plans.insert(0, trials[:, served.argmax()])
-        if walks is not problem.walks or 1 - served.max() > bound + 1e-9:
-            yield from search.kick(plans[0], served.max())
+        search = Search(problem, walks, poll, seed, stop_at)
+        best_possible = 1 - bound if walks is problem.walks else 1
+        plans.insert(0, (yield from search.improved(starts, best_possible)))
 
     for plan in plans:
         plan[~poll.present] = problem.pinned[~poll.present] * problem.sizes
     # A plan that was fitted to a sample has to win on another.
-    served = _served(problem, problem.walks or sampled(problem, seed, Purpose.CHOOSING), plans)
+    walks = problem.walks or sampled(problem, seed, Purpose.CHOOSING)
+    served = np.array([walks.probability @ problem.served(walks, plan) for plan in plans])
     best = plans[np.argmax(served >= served.max() - 1e-12)]
     yield from _fill(problem, poll, best)
     return StorageResult(best / problem.sizes, bound)
@@ -97,8 +89,3 @@ def _fill(problem: StorageProblem, poll: Poll, stored: Floats) -> Asking[None]:
     )
     for helper, held in filled.items():
         stored[helper] = held[0]
-
-
-def _served(problem: StorageProblem, walks: Walks, plans: list[Floats]) -> Floats:
-    shares = [problem.served(walks, plan) for plan in plans]
-    return np.array(shares) @ walks.probability

@@ -13,6 +13,8 @@ from cellcache.planning.mobility.poll import Asking, Poll
 from cellcache.planning.mobility.problem import StorageProblem
 from cellcache.planning.mobility.walks import Walks
 
+PROMISING = 0.8
+"""A start is improved if it serves at least this share of what the best start serves."""
 MAX_SWEEPS = 8
 MAX_TEAM = 8
 """The most helpers that one kick moves."""
@@ -36,39 +38,57 @@ class Search:
     def __init__(
         self, problem: StorageProblem, walks: Walks, poll: Poll, seed: int, stop_at: float
     ) -> None:
-        self._problem, self._poll, self._stop_at = problem, poll, stop_at
+        self._problem, self._walks, self._poll, self._stop_at = problem, walks, poll, stop_at
         self._rng = np.random.default_rng(seed % 2**64)
         self._map = Surroundings(problem, walks)
         self._briefed: set[int] = set()
         self._turns = _turns(self._map.neighbours, np.flatnonzero(self._map.traffic))
 
-    def descend(self, plans: Floats, moved: Ints | None = None) -> Asking[None]:
-        """Improve (helpers, plans, files) bytes in place, until no helper can gain alone.
+    def improved(self, starts: list[Floats], best_possible: float) -> Asking[Floats]:
+        """Return the best (helpers, files) bytes that replies and kicks make of some starts."""
+        plans = np.stack(starts, axis=1)
+        served = self._served(plans)
+        plans = plans.compress(served >= PROMISING * served.max(), axis=1)
+        stored, share = yield from self._descend(plans, moved=np.arange(len(plans)))
+        if share < best_possible - 1e-9:
+            before = stored.copy()
+            yield from self._kick(stored, share)
+            moved = np.flatnonzero((stored != before).any(axis=1))
+            stored, _ = yield from self._descend(stored[:, None], moved)
+        return stored
 
-        `moved` names the helpers that changed since that was last so. Helpers that reply together
-        share no walk, so their gains add up, and the plans are valid after every step.
+    def _descend(self, plans: Floats, moved: Ints) -> Asking[tuple[Floats, float]]:
+        """Improve (helpers, plans, files) bytes, and return the best plan with what it serves.
+
+        A helper is asked again once a neighbour has `moved`. Those that reply together share no
+        walk, so their gains add up, and the plans are valid after every step.
         """
         everyone = np.arange(len(plans))
         stale = np.zeros(len(plans), bool)
-        for helper in everyone if moved is None else moved:
+        for helper in moved:
             stale[self._map.neighbours[helper]] = True
-        for turn in self._turns * MAX_SWEEPS:
-            if self._late():
-                return
+        served = self._served(plans)
+        for _ in range(MAX_SWEEPS):
             question = partial(self._question, plans, everyone)
-            replies = yield from self._poll.ask(turn[stale[turn]], question, plans.shape[1])
-            for helper, reply in replies.items():
-                if not np.array_equal(reply, plans[helper]):
-                    plans[helper] = reply
-                    stale[self._map.neighbours[helper]] = True
-                stale[helper] = False
+            for turn in self._turns:
+                asked = () if self._late() else turn[stale[turn]]
+                replies = yield from self._poll.ask(asked, question, plans.shape[1])
+                for helper, reply in replies.items():
+                    if not np.array_equal(reply, plans[helper]):
+                        plans[helper] = reply
+                        stale[self._map.neighbours[helper]] = True
+                    stale[helper] = False
+            gained = self._served(plans) - served
+            served += gained
+            if gained.max() <= WORTH_HAVING * served.max():
+                break
+            # Drop the plans that would not catch up even if they gained as much again.
+            racing = served + gained.clip(0) >= served.max()
+            plans, served = plans.compress(racing, axis=1), served[racing]
+        return plans[:, served.argmax()], float(served.max())
 
-    def kick(self, stored: Floats, served: float) -> Asking[None]:
-        """Improve (helpers, files) bytes in place, by changes that take several helpers at once.
-
-        `served` is the share of requests that they serve now.
-        """
-        before = stored.copy()
+    def _kick(self, stored: Floats, served: float) -> Asking[None]:
+        """Improve (helpers, files) bytes in place, by changes that take several helpers at once."""
         effort, patience, gained = 0, PATIENCE, 0.0
         while effort < min(patience, 6 * PATIENCE) and not self._late():
             team = self._team()
@@ -79,16 +99,13 @@ class Search:
             effort, gained = effort + cells, gained + gain
             if gained > WORTH_HAVING * served:
                 patience, gained = effort + PATIENCE, 0.0
-        yield from self.descend(stored[:, None], np.flatnonzero((stored != before).any(axis=1)))
 
     def _team(self) -> Ints:
         """Draw a busy helper, and return it with those that share the most walks with it."""
         traffic = self._map.traffic * self._poll.present
-        if not traffic.any():
-            return np.zeros(0, np.int64)
-        partners = self._map.partners(self._rng.choice(len(traffic), p=traffic / traffic.sum()))
         if np.count_nonzero(traffic) <= MAX_TEAM:
             return np.flatnonzero(traffic)
+        partners = self._map.partners(self._rng.choice(len(traffic), p=traffic / traffic.sum()))
         return partners[self._poll.present[partners]][: self._rng.integers(3, MAX_TEAM + 1)]
 
     def _episode(self, stored: Floats, team: Ints) -> Asking[tuple[float, int]]:
@@ -141,6 +158,11 @@ class Search:
             stored=Stored.of(plans[row[self._map.neighbours[helper]]]),
             seed=int(self._rng.integers(2**32)),
         )
+
+    def _served(self, plans: Floats) -> Floats:
+        problem, walks = self._problem, self._walks
+        shares = walks.served(plans, problem.sizes, problem.slot_bytes, problem.popularity)
+        return walks.probability @ shares
 
     def _late(self) -> bool:
         return time.monotonic() >= self._stop_at
