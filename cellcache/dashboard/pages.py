@@ -29,6 +29,7 @@ class Pages:
     def routes(self) -> list[web.AbstractRouteDef]:
         return [
             web.get("/", self.page),
+            web.get("/favicon.ico", self.icon),
             web.static("/static", STATIC),
             web.get("/api/events", self.events, allow_head=False),
             web.get("/api/state", self.state),
@@ -41,6 +42,9 @@ class Pages:
 
     async def page(self, _request: web.Request) -> web.FileResponse:
         return web.FileResponse(STATIC / "index.html")
+
+    async def icon(self, _request: web.Request) -> web.FileResponse:
+        return web.FileResponse(STATIC / "icon.svg")
 
     async def events(self, request: web.Request) -> web.StreamResponse:
         # The second header asks nginx not to hold events back.

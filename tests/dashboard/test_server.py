@@ -115,6 +115,8 @@ async def test_it_stops_with_a_tab_still_open(mosquitto):
     async with aiohttp.ClientSession() as session:
         async with asyncio.timeout(30), dashboard(Connection(broker=mosquitto.url)) as url:
             response = await session.get(f"{url}api/events")
+            while b"no_coordinator" not in await response.content.readline():
+                pass
         with pytest.raises(aiohttp.ClientPayloadError):
             await response.read()
 
