@@ -36,7 +36,6 @@ from cellcache.delivery.web import (
     http_server,
     http_session,
     pour,
-    wanted_span,
 )
 
 FILLS_AT_ONCE = 2
@@ -127,8 +126,7 @@ class _Outlet:
             raise self._to_origin(file, {"user": user} if user else {})
         share = self._share(file, request.query["sha256"])
         if share and share.whole:
-            span = wanted_span(request, share.edition)
-            response = file_response(request, share.edition, span)
+            response, span = file_response(request, share.edition)
             response.headers[HELPER_HEADER] = escape(self._agent.id)
             if request.method == hdrs.METH_HEAD:
                 return response

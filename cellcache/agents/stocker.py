@@ -10,7 +10,6 @@ from typing import BinaryIO
 import aiohttp
 
 from cellcache.agents.helper import HelperAgent
-from cellcache.agents.state import HelperState
 from cellcache.broker.messages import Inventory
 from cellcache.broker.shell import Shell
 from cellcache.config.errors import CellcacheError, InputError
@@ -42,6 +41,7 @@ class Stocker:
         self._address = address
         self._session = session
         self._turns = turns
+        self._state = agent.state  # the one that is being matched
         self._suspects = set(store.shares)  # what was found on disk is read through once
         self._reviews = 0
         self._inventory: Inventory | None = None
@@ -50,8 +50,8 @@ class Stocker:
     async def run(self) -> None:
         delay, complaint = FIRST_RETRY_SECONDS, None
         while True:
-            goal = self._goal()
-            trouble = await self._match(self.agent.state)
+            goal, self._state = self._goal(), self.agent.state
+            trouble = await self._match()
             if trouble and trouble != complaint:
                 log.warning("helper %r cannot fill its store yet: %s", self.agent.id, trouble)
             complaint = trouble
@@ -70,8 +70,9 @@ class Stocker:
         origin = self.agent.origin
         return self.agent.state, self._reviews, origin and (origin.online, origin.session)
 
-    async def _match(self, state: HelperState) -> str | None:
+    async def _match(self) -> str | None:
         """Go through the files once. Return the first thing that went wrong."""
+        state = self._state
         planned = {file: share for file, share in state.allocation.items() if share}
         try:
             async with self._turns:
@@ -79,7 +80,7 @@ class Stocker:
         except (CellcacheError, OSError) as error:
             return str(error)
         finally:
-            self._announce(state)
+            self._announce()
         origin, troubles = self.agent.origin, []
         if origin is None or not origin.online:
             return None
@@ -92,8 +93,8 @@ class Stocker:
             except (CellcacheError, OSError) as error:
                 troubles.append(f"{file!r}: {error}")
             if time.monotonic() - self._announced_at > ANNOUNCE_SECONDS:
-                self._announce(state)
-        self._announce(state)
+                self._announce()
+        self._announce()
         return troubles[0] if troubles else None
 
     async def _free_room(self, planned: dict[str, float], sizes: dict[str, int]) -> None:
@@ -127,23 +128,25 @@ class Stocker:
 
     async def _current_share(self, origin: str, file: str, size: int) -> Share:
         """Return what the store has of a file as it is now. Anything outdated is dropped."""
-        held, helper = self.store.shares.get(file), self.agent.id
+        helper = self.agent.id
         try:
             about = await inquire(self._session, origin, Inquiry(file=file, helpers=[helper]))
-            if about.edition.size != size:
-                raise InputError(
-                    f"it has {about.edition.size:,} bytes, and was planned with {size:,}"
-                )
         except InputError:
-            if held:
-                await asyncio.to_thread(self.store.drop, held)
+            await self._drop(file)
             raise
-        empty = Share(edition=about.edition, range_number=about.helpers[helper].range_number)
-        if held and (held.edition, held.range_number) == (empty.edition, empty.range_number):
+        edition, number = about.edition, about.helpers[helper].range_number
+        held = self.store.shares.get(file)
+        if held and (held.edition, held.range_number) == (edition, number):
             return held
-        if held:
-            await asyncio.to_thread(self.store.drop, held)
-        return empty
+        await self._drop(file)
+        if edition.size != size:
+            raise Unavailable(f"it has {edition.size:,} bytes, and was planned with {size:,}")
+        return Share(edition=edition, range_number=number)
+
+    async def _drop(self, file: str) -> None:
+        if share := self.store.shares.get(file):
+            await asyncio.to_thread(self.store.drop, share)
+            self._announce()
 
     async def _order(
         self, origin: str, edition: Edition, symbols: range, held: int, data: BinaryIO
@@ -161,7 +164,8 @@ class Stocker:
             ):
                 raise Unavailable("its symbols were damaged on the way")
 
-    def _announce(self, state: HelperState) -> None:
+    def _announce(self) -> None:
+        state = self._state
         shares, planned = self.store.shares, state.allocation
         held = {
             file: shares[file].covers(share) for file, share in planned.items() if file in shares
@@ -173,6 +177,7 @@ class Stocker:
             step=state.step,
             address=self._address,
             held=held,
+            pins=[file for file in state.pins if held.get(file, 0) >= COMPLETE],
             filled=all(held.get(file, 0) == share for file, share in planned.items()),
         )
         if inventory != self._inventory:

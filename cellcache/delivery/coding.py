@@ -24,7 +24,7 @@ coded shares meets two helpers or more, and each adds one spare."""
 # The library holds the GIL, so these bound the event loop's pauses as well as memory. They also
 # keep a stripe within one block of the code, without which its width would change the symbols.
 _STRIPE_BYTES = 8 * 2**20
-_NARROWEST, _WIDEST = 64, 8192
+_NARROWEST, _WIDEST = 64, 16384
 _NUMBER_BYTES = 4  # the library's packet is a symbol's number, then its bytes
 
 

@@ -14,7 +14,6 @@ from cellcache.broker.messages import (
 )
 from cellcache.broker.tally import Tally
 from cellcache.broker.topics import Subscription
-from cellcache.config.plan import COMPLETE
 from cellcache.config.scenario import Scenario
 from cellcache.delivery.protocol import current_period
 
@@ -85,7 +84,7 @@ class Directory(Agent):
         """Return the address of the helper that is to serve a stationary user's request.
 
         It is the one with the most routes left for it in this period. Beyond the table, helpers
-        that have the file take turns, and serve it if they have bandwidth to spare. A `resumed`
+        that pin the file take turns, and serve it if they have bandwidth to spare. A `resumed`
         download goes where it began.
         """
         if (period := current_period(self._table)) != self._period:
@@ -94,8 +93,7 @@ class Directory(Agent):
         holders = [
             helper
             for helper in self.in_range[user]
-            if self.address_of(helper, now)
-            and self._inventories[helper].held.get(file, 0) >= COMPLETE
+            if self.address_of(helper, now) and file in self._inventories[helper].pins
         ]
         if not holders:
             return None

@@ -26,7 +26,6 @@ from cellcache.delivery.web import (
     file_url,
     http_server,
     pour,
-    wanted_span,
 )
 
 
@@ -81,7 +80,8 @@ class _Pages:
     async def file(self, request: web.Request) -> web.StreamResponse:
         """Send a file; or send a stationary user, `?user=ID`, to a helper that has it."""
         original, edition = await self.content.look_up(request.match_info["file"])
-        span, user = wanted_span(request, edition), request.query.get("user", "")
+        response, span = file_response(request, edition)
+        user = request.query.get("user", "")
         if user in self.directory.in_range and span and request.method != hdrs.METH_HEAD:
             file, now, resumed = edition.file, time.monotonic(), span.start > 0
             if helper := self.directory.route(user, file, now, resumed=resumed):
@@ -89,7 +89,7 @@ class _Pages:
                 raise web.HTTPTemporaryRedirect(url)
             if not resumed:
                 self.shell.act(self.directory.report_request(user, file, edition.size, now))
-        return await pour(request, file_response(request, edition, span), original.read(span))
+        return await pour(request, response, original.read(span))
 
     async def about(self, request: web.Request) -> web.Response:
         inquiry = Inquiry.model_validate_json(await request.read())

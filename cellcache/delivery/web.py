@@ -5,7 +5,7 @@ import logging
 import mimetypes
 import socket
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator, Mapping
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from typing import Any
 from urllib.parse import quote, urlencode
 
@@ -50,34 +50,22 @@ def file_url(base: str, file: str, **query: str) -> URL:
     return URL(f"{base}/files/{quote(file)}?{urlencode(query)}", encoded=True)
 
 
-def wanted_span(request: web.Request, edition: Edition) -> range:
-    """Return the bytes that a request asks for (RFC 9110, sections 13 and 14)."""
-    tag = f'"{edition.sha256}"'
-    if request.if_match and not {"*", edition.sha256} & {each.value for each in request.if_match}:
+def file_response(request: web.Request, edition: Edition) -> tuple[web.StreamResponse, range]:
+    """Return the head of the response for a whole file, and the span of bytes for its body."""
+    if request.if_match and not {"*", edition.sha256} & {tag.value for tag in request.if_match}:
         raise web.HTTPPreconditionFailed(text=f"{edition.file!r} has changed")
-    span = range(edition.size)
-    if span and request.headers.get(hdrs.IF_RANGE, tag) == tag:
-        with suppress(ValueError):  # a range that we do not understand is ignored
-            span = span[request.http_range]
-        if not span:
-            whole = {hdrs.CONTENT_RANGE: f"bytes */{edition.size}"}
-            raise web.HTTPRequestRangeNotSatisfiable(headers=whole)
-    return span
-
-
-def file_response(request: web.Request, edition: Edition, span: range) -> web.StreamResponse:
-    """Return the head of a response with some bytes of a whole file."""
-    kind, encoding = mimetypes.guess_type("/" + edition.file)
-    response = bytes_response(
-        len(span), {"Accept-Ranges": "bytes", "X-Content-Type-Options": "nosniff"}
-    )
+    part = _wanted_part(request, edition)
+    span = part or range(edition.size)
+    headers = {"Accept-Ranges": "bytes", "X-Content-Type-Options": "nosniff"}
+    response = bytes_response(len(span), headers)
     response.etag = edition.sha256
+    kind, encoding = mimetypes.guess_type("/" + edition.file)
     if kind and not encoding:
         response.content_type = kind
-    if len(span) < edition.size or (span and request.headers.get(hdrs.RANGE) == "bytes=0-"):
+    if part:
         response.set_status(206)
-        response.headers[hdrs.CONTENT_RANGE] = f"bytes {span[0]}-{span[-1]}/{edition.size}"
-    return response
+        response.headers[hdrs.CONTENT_RANGE] = f"bytes {part[0]}-{part[-1]}/{edition.size}"
+    return response, span
 
 
 def bytes_response(length: int, headers: Mapping[str, str] | None = None) -> web.StreamResponse:
@@ -150,6 +138,21 @@ async def inquire(session: aiohttp.ClientSession, origin: str, inquiry: Inquiry)
             return About.model_validate_json(await response.read())
         except ValidationError:
             raise Unavailable(f"{origin} does not answer as an origin does") from None
+
+
+def _wanted_part(request: web.Request, edition: Edition) -> range | None:
+    """RFC 9110, section 14. A range of another edition, or in a form we lack, is ignored."""
+    tag = f'"{edition.sha256}"'
+    if hdrs.RANGE not in request.headers or request.headers.get(hdrs.IF_RANGE, tag) != tag:
+        return None
+    try:
+        part = range(edition.size)[request.http_range]
+    except ValueError:
+        return None
+    if edition.size and not part:
+        whole = {hdrs.CONTENT_RANGE: f"bytes */{edition.size}"}
+        raise web.HTTPRequestRangeNotSatisfiable(headers=whole)
+    return part
 
 
 @web.middleware

@@ -1,0 +1,173 @@
+"""An origin and helpers with real stores, whose allocations and routes a test dictates."""
+
+import asyncio
+import random
+import time
+from contextlib import AsyncExitStack, asynccontextmanager
+
+from cellcache.agents.host import host_helpers
+from cellcache.agents.serving import serving
+from cellcache.agents.state import helper_folder
+from cellcache.broker.messages import HelperStatus, Inventory, OriginStatus, Routes, Statistics
+from cellcache.broker.tasks import running
+from cellcache.config.scenario import Scenario
+from cellcache.config.settings import Connection, Operation
+from cellcache.delivery.client import download
+from cellcache.delivery.origin import origin
+from cellcache.delivery.protocol import Inquiry
+from cellcache.delivery.web import http_session, inquire
+from tests.support.brokers import listening
+
+FOREVER = 1e9
+"""A period that does not end during a test."""
+
+
+def write_content(folder, sizes, seed=0):
+    rng = random.Random(seed)
+    for name, size in sizes.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(rng.randbytes(size))
+    return folder
+
+
+def meshed(sizes, helpers):
+    """Return a scenario in which every helper leads to every other, and `u` is in range of all."""
+    even = dict.fromkeys(helpers, 1 / len(helpers))
+    return Scenario(
+        files=[{"id": name, "size": size} for name, size in sizes.items()],
+        popularity=dict.fromkeys(sizes, 1.0),
+        helpers=[
+            {"id": h, "cache": sum(sizes.values()), "slot_bytes": 1, "bandwidth": 1}
+            for h in helpers
+        ],
+        mobility={
+            "deadline_slots": 3,
+            "initial": even,
+            "transitions": dict.fromkeys(helpers, even),
+        },
+        users=[
+            {"id": "u", "helpers": list(helpers), "requests": {}},
+            {"id": "far", "helpers": [], "requests": {}},
+        ],
+    )
+
+
+class Site:
+    """The test plays the coordinator."""
+
+    def __init__(self, folder, broker, sizes, helpers):
+        self.sizes = sizes
+        self.scenario = meshed(sizes, helpers)
+        self.content = write_content(folder / "content", sizes)
+        self.state = folder / "state"
+        self.downloads = folder / "downloads"
+        self.downloads.mkdir()
+        self.connection = Connection(broker=broker)
+        self.round = 0
+
+    @asynccontextmanager
+    async def origin(self):
+        async with origin(self.scenario, self.content, self.connection, state=self.state) as url:
+            self.url = url
+            await self.listener.next(OriginStatus, lambda s: s.online and s.address == url)
+            yield
+
+    @asynccontextmanager
+    async def helpers(self, *ids):
+        helpers = [h for h in self.scenario.helpers if h.id in ids]
+        operation, started = Operation(state=self.state), time.time_ns() // 1000
+        async with (
+            serving(self.connection, state=self.state) as companion,
+            running(host_helpers(helpers, self.connection, operation, companion=companion)),
+        ):
+            await self.online(*ids, since=started)
+            yield
+
+    async def online(self, *ids, since=0):
+        def are_up():
+            statuses = self.listener.latest(HelperStatus)
+            return all(
+                h in statuses and statuses[h].online and statuses[h].session > since for h in ids
+            )
+
+        await self.listener.until(are_up)
+
+    def adopt(self, allocation, slot_bytes=10**9, bandwidth=10**9):
+        self.round += 1
+        rates = {"slot_bytes": slot_bytes, "bandwidth": bandwidth}
+        heading = {"round": self.round, "session": 1, "sizes": self.sizes}
+        self.listener.shell.act(
+            [
+                Statistics(
+                    helper=h, adopt=held, pins=[f for f in held if held[f] == 1], **heading, **rates
+                )
+                for h, held in allocation.items()
+            ]
+        )
+
+    async def allocate(self, allocation, **rates):
+        self.adopt(allocation, **rates)
+        await self.filled(*allocation)
+
+    async def filled(self, *ids):
+        """Wait until stores match the latest round, and the origin knows where they are."""
+        for helper in ids:
+            await self.inventory(helper, lambda i: i.filled and i.round == self.round)
+        await self.origin_has_heard(ids)
+
+    async def inventory(self, helper, condition=lambda _: True):
+        def current():
+            inventory = self.listener.latest(Inventory).get(helper)
+            session = self.listener.latest(HelperStatus)[helper].session
+            return inventory and inventory.session == session and condition(inventory)
+
+        await self.listener.until(current)
+        return self.listener.latest(Inventory)[helper]
+
+    async def origin_has_heard(self, helpers, online=True):
+        inquiry = Inquiry(file=next(iter(self.sizes)), helpers=helpers)
+        async with http_session() as session, asyncio.timeout(60):
+            while True:
+                places = (await inquire(session, self.url, inquiry)).helpers.values()
+                if all(bool(place.address) == online for place in places):
+                    return
+
+    async def route(self, routes):
+        """Publish routing tables, given as the number of u's requests by helper and file."""
+        for helper, files in routes.items():
+            table = Routes(
+                helper=helper,
+                round=self.round,
+                session=1,
+                routes=[
+                    {"user": "u", "file": file, "helper": helper, "requests": requests}
+                    for file, requests in files.items()
+                ],
+                period_seconds=FOREVER,
+                expires_at=FOREVER,
+            )
+            self.listener.shell.act([table])
+            await self.listener.next(Routes, table.__eq__)
+
+    async def fetch(self, file, *via, user=None):
+        """Download a file, and check it against its source."""
+        out = self.downloads / "out"
+        done = await download(file, self.connection, via=None if user else via, user=user, out=out)
+        assert out.read_bytes() == (self.content / file).read_bytes()
+        out.unlink()
+        return done
+
+    def store(self, helper):
+        return helper_folder(self.state, helper) / "store"
+
+
+@asynccontextmanager
+async def site(folder, broker, sizes, helpers=("a", "b", "c"), *, start=None):
+    """Yield a `Site` with its origin and helpers running; or only the helpers in `start`."""
+    made = Site(folder, broker.url, sizes, helpers)
+    async with AsyncExitStack() as stack:
+        made.listener = await stack.enter_async_context(listening(broker.url))
+        await stack.enter_async_context(made.origin())
+        if ids := helpers if start is None else start:
+            await stack.enter_async_context(made.helpers(*ids))
+        yield made
