@@ -10,7 +10,7 @@ from cellcache.planning.mobility import solvers as storage_solvers
 from cellcache.planning.planner import Options
 from cellcache.planning.routing import solvers as routing_solvers
 from cellcache.studies.comparison import Comparison, Row
-from cellcache.studies.contests import Fields, RoutingContest, StorageContest
+from cellcache.studies.contests import Contest, Fields, routing_contest, storage_contest
 from cellcache.studies.sweeps import (
     PARAMETERS,
     ZIPF_SHIFT,
@@ -62,14 +62,16 @@ def compare(
     solvers = _solvers(scenario, storage, routing)
     course = _course(scenario, sweeps or {}, list(solvers))
     seen = Seen.read(trace, scenario, trace_options)
+    if seen and all(problem == "routing" for problem, _ in course):
+        raise InputError("a trace judges storage solvers, and this comparison has none")
 
-    def contest(problem: Problem, point: Point | None) -> StorageContest | RoutingContest:
+    def contest(problem: Problem, point: Point | None) -> Contest:
         varied = point.scenario(scenario, zipf_shift) if point else scenario
         if problem == "routing":
-            return RoutingContest(varied, seed)
+            return routing_contest(varied, seed)
         other_length = point and point.sweep == "deadline"
         judge = Seen.read(trace, varied, trace_options) if other_length else seen
-        return StorageContest(varied, judge, seed, _limit(time_limit, is_default=True))
+        return storage_contest(varied, judge, seed, _limit(time_limit, is_default=True))
 
     total = sum(len(solvers[problem]) for problem, _ in course)
     rows: list[Row] = []

@@ -3,7 +3,9 @@
 import math
 import time
 from collections.abc import Callable
-from typing import Any, TypeVar
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -13,99 +15,88 @@ from cellcache.config.scenario import Scenario
 from cellcache.planning import planner
 from cellcache.planning.draft import Draft
 from cellcache.planning.mobility import solvers as storage_solvers
+from cellcache.planning.mobility.exchange import StorageResult
 from cellcache.planning.mobility.problem import storage_problem
 from cellcache.planning.routing import solvers as routing_solvers
-from cellcache.planning.routing.problem import Repair, routing_problem
+from cellcache.planning.routing.problem import Repair, RoutingResult, routing_problem
 from cellcache.studies.comparison import Repaired
 from cellcache.studies.traces import Seen
 
 Fields = dict[str, Any]
 """Some fields of a `Row`."""
-Result = TypeVar("Result")
-
-_NO_ROUTES = np.zeros((0, 4), np.int64)
 
 
-class StorageContest:
-    """For moving users. If there is a crowd too, all solvers get the default solver's pins."""
+@dataclass(frozen=True)
+class Contest:
+    """How to run a solver by its name, and how to check and judge its result."""
 
-    def __init__(
-        self, scenario: Scenario, seen: Seen | None, seed: int, time_limit: float | None
-    ) -> None:
-        pinned = None
-        if scenario.users is not None:
-            options = planner.Options(storage="hua", seed=seed, time_limit=time_limit)
-            pinned = planner.solve(scenario, options).pinned
-        self._scenario, self._seen, self._seed = scenario, seen, seed
-        self._problem = storage_problem(scenario, pinned)
-        _ = self._problem.walks  # shared, so charged to no solver
+    solve: Callable[..., Any]
+    judge: Callable[[Any], Fields]
 
     def run(self, name: str, time_limit: float | None) -> Fields:
-        """Solve, check the plan, and judge it."""
-        problem = self._problem
-        result, fields = _timed(storage_solvers.solve, problem, name, self._seed, time_limit)
-        if result is None:
-            return fields
+        """Return a solver's figures and time, or its reason to refuse."""
+        started = time.monotonic()
+        try:
+            result = self.solve(name, time_limit=time_limit)
+        except InputError as refusal:
+            return {"refused": str(refusal)}
+        seconds = time.monotonic() - started
+        timed_out = seconds >= (time_limit or math.inf)
+        return self.judge(result) | {"seconds": seconds, "timed_out": timed_out}
+
+
+def storage_contest(
+    scenario: Scenario, seen: Seen | None, seed: int, time_limit: float | None
+) -> Contest:
+    """For moving users. If there is a crowd too, all solvers get the default solver's pins."""
+    pinned = None
+    if scenario.users is not None:
+        options = planner.Options(storage="hua", seed=seed, time_limit=time_limit)
+        pinned = planner.solve(scenario, options).pinned
+    problem = storage_problem(scenario, pinned)
+    _ = problem.walks  # shared, so charged to no solver
+
+    def judge(result: StorageResult) -> Fields:
         draft = Draft(
-            self._scenario,
+            scenario,
             result.allocation,
             problem.pinned,
-            _NO_ROUTES,
+            routes=np.zeros((0, 4), np.int64),
             storage=problem,
             failure_lower_bound=result.failure_lower_bound,
-            seed=self._seed,
+            seed=seed,
         )
-        if self._seen:
-            fields["trace_failure_probability"] = self._seen.failure(problem, result.allocation)
         figures = draft.plan().figures()
-        return fields | {key: figures[key] for key in figures if key.startswith("failure")}
+        fields = {name: figures[name] for name in figures if name.startswith("failure")}
+        if seen:
+            fields["trace_failure_probability"] = seen.failure(problem, result.allocation)
+        return fields
+
+    return Contest(partial(storage_solvers.solve, problem, seed=seed), judge)
 
 
-class RoutingContest:
+def routing_contest(scenario: Scenario, seed: int) -> Contest:
     """For the crowd. If users also move, solvers get `pinned_share` of each cache."""
+    problem = routing_problem(scenario, scenario.pinned_share if scenario.mobility else 1)
+    _ = problem.network  # shared, so charged to no solver
 
-    def __init__(self, scenario: Scenario, seed: int) -> None:
-        self._scenario, self._seed = scenario, seed
-        self._problem = routing_problem(scenario, scenario.pinned_share if scenario.mobility else 1)
-        _ = self._problem.network  # shared, so charged to no solver
-
-    def run(self, name: str, time_limit: float | None) -> Fields:
-        """Solve, check the plan, and judge it."""
-        problem = self._problem
-        result, fields = _timed(routing_solvers.solve, problem, name, self._seed, time_limit)
-        if result is None:
-            return fields
+    def judge(result: RoutingResult) -> Fields:
+        cached, bound = result.cached, result.macro_bytes_lower_bound
         draft = Draft(
-            self._scenario,
-            result.cached.astype(float),
-            result.cached,
-            result.routes,
-            routing=problem,
-            macro_bytes_lower_bound=result.macro_bytes_lower_bound,
+            scenario, cached.astype(float), cached, result.routes, macro_bytes_lower_bound=bound
         )
-        repair = result.repair and self._repaired(result.repair)
-        return (
-            fields | draft.plan().figures() | {"total_bytes": problem.total_bytes, "repair": repair}
-        )
+        repair = result.repair and _repaired(scenario, result.repair)
+        return draft.plan().figures() | {"total_bytes": problem.total_bytes, "repair": repair}
 
-    def _repaired(self, repair: Repair) -> Repaired:
-        extra = zip(self._scenario.helpers, repair.extra_bandwidth_bytes.tolist(), strict=True)
-        return Repaired(
-            macro_bytes_before_repair=repair.macro_bytes_before,
-            evicted_files=repair.evicted_files,
-            misrouted_requests=repair.misrouted_requests,
-            macro_bytes_with_extra_bandwidth=repair.macro_bytes_with_extra_bandwidth,
-            extra_bandwidth_bytes={helper.id: size for helper, size in extra if size},
-        )
+    return Contest(partial(routing_solvers.solve, problem, seed=seed), judge)
 
 
-def _timed(
-    solve: Callable[..., Result], problem: object, name: str, seed: int, time_limit: float | None
-) -> tuple[Result | None, Fields]:
-    started = time.monotonic()
-    try:
-        result = solve(problem, name, seed=seed, time_limit=time_limit)
-    except InputError as refusal:
-        return None, {"refused": str(refusal)}
-    seconds = time.monotonic() - started
-    return result, {"seconds": seconds, "timed_out": seconds >= (time_limit or math.inf)}
+def _repaired(scenario: Scenario, repair: Repair) -> Repaired:
+    extra = zip(scenario.helpers, repair.extra_bandwidth_bytes.tolist(), strict=True)
+    return Repaired(
+        macro_bytes_before_repair=repair.macro_bytes_before,
+        evicted_files=repair.evicted_files,
+        misrouted_requests=repair.misrouted_requests,
+        macro_bytes_with_extra_bandwidth=repair.macro_bytes_with_extra_bandwidth,
+        extra_bandwidth_bytes={helper.id: size for helper, size in extra if size},
+    )

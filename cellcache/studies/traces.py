@@ -1,13 +1,16 @@
 """Walks that really happened, as the judge of an allocation."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
+
+import numpy as np
 
 from cellcache.config.arrays import Floats, Ints
 from cellcache.config.errors import InputError
 from cellcache.config.scenario import Scenario
 from cellcache.inputs.options import TraceOptions
+from cellcache.planning.mobility.chain import Chain
 from cellcache.planning.mobility.failure import failure_on_walks
 from cellcache.planning.mobility.problem import StorageProblem
 
@@ -17,7 +20,7 @@ class Seen:
     """Every run of `deadline_slots` moments in which a user of a trace was present throughout."""
 
     walks: Ints
-    """(distinct walks, deadline) helpers."""
+    """(distinct walks, deadline) helpers; one past the last for any that the scenario lacks."""
     counts: Ints
     """(distinct walks,) how often each happened."""
 
@@ -34,8 +37,24 @@ class Seen:
             raise InputError("the scenario has no mobility, so a trace cannot judge its plans")
         from cellcache.inputs.walks import read_walks  # needs polars
 
-        return cls(*read_walks(traces, scenario, checked))
+        return cls(*read_walks(traces, scenario, checked, keep_unknown=True))
 
     def failure(self, problem: StorageProblem, allocation: Floats) -> float:
         """Return the share of requests on these walks that are not complete in time."""
-        return failure_on_walks(problem, allocation, self.walks, self.counts)
+        allocation = np.vstack([allocation, np.zeros(len(problem.sizes))])
+        return failure_on_walks(_with_stranger(problem), allocation, self.walks, self.counts)
+
+
+def _with_stranger(problem: StorageProblem) -> StorageProblem:
+    """Add an empty helper, whose users want what the average user wants."""
+    chain, profiles = problem.chain, len(problem.popularity)
+    average = np.bincount(chain.profile, chain.initial, profiles) @ problem.popularity
+    longer = {"initial": np.append(chain.initial, 0), "profile": np.append(chain.profile, profiles)}
+    return replace(
+        problem,
+        cache_bytes=np.append(problem.cache_bytes, 0),
+        slot_bytes=np.append(problem.slot_bytes, 0),
+        pinned=np.pad(problem.pinned, ((0, 1), (0, 0))),
+        popularity=np.vstack([problem.popularity, average]),
+        chain=Chain(**{name: getattr(chain, name) for name in Chain.model_fields} | longer),
+    )

@@ -48,6 +48,15 @@ def test_a_day_can_be_held_out_of_a_data_frame(tmp_path):
     assert judged.trace_failure_probability == pytest.approx(3 / 4)
 
 
+def test_a_helper_that_the_scenario_lacks_holds_nothing(caplog):
+    frame = pl.DataFrame({"user": ["u"] * 4, "time": [0, 100, 200, 300], "helper": list("zaaz")})
+    news = Plan(allocation={"a": {"news": 1}})
+    judged = evaluate(with_deadline(STREET, 3), news, trace=frame)
+    assert (judged.trace_walks, judged.trace_failure_probability) == (2, pytest.approx(0.4))
+    assert evaluate(STREET, news, trace=frame).trace_failure_probability == pytest.approx(0.8)
+    assert "'z'" in caplog.text
+
+
 def test_the_bound_does_not_apply_to_small_downloads():
     analysis = evaluate(STREET, HALVES, alpha=0.25).analysis
     assert analysis.mu == pytest.approx((0.9 + 0.1 / 2) * 0.25 / (1 + 0.25 * 2))
