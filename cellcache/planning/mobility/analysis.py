@@ -84,8 +84,8 @@ def _expected_download(problem: StorageProblem, allocation: Floats) -> float:
         near, sizes = briefing.statistics(helper), problem.sizes[files]
         slot_bytes = int(problem.slot_bytes[helper])
         slots = useful_slots(sizes, slot_bytes, near.chain.deadline)
-        u = slot_pieces(allocation[helper, files] * sizes, slot_bytes, slots) / sizes[:, None]
-        total += float(np.vdot(near.popularity[:, files].T @ near.chain.meetings(0, slots), u))
+        u = slot_pieces(allocation[helper, files] * sizes, slot_bytes, slots) / sizes
+        total += float(np.vdot(near.chain.meetings(0, slots).T @ near.popularity[:, files], u))
     return total
 
 

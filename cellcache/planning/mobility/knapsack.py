@@ -4,6 +4,8 @@ import numpy as np
 
 from cellcache.config.arrays import Floats, Ints
 
+SAMPLE_STEP = 17
+
 
 def useful_slots(sizes: Ints, slot_bytes: int, deadline: int) -> int:
     """Return how many meetings with one helper can add to some download."""
@@ -11,22 +13,34 @@ def useful_slots(sizes: Ints, slot_bytes: int, deadline: int) -> int:
 
 
 def slot_pieces(stored: Floats | Ints, slot_bytes: int, slots: int) -> Floats:
-    """Return the (files, slots) bytes that each meeting adds, if (files,) bytes are stored: u."""
+    """Return the (slots, files) bytes that each meeting adds, if (files,) bytes are stored: u."""
     sent = np.arange(slots) * float(slot_bytes)
-    return np.clip(stored[:, None] - sent, 0, float(slot_bytes))
+    left: Floats = stored - sent[:, None]
+    return left.clip(0, float(slot_bytes), out=left)
 
 
 def fractional_knapsack(values: Floats, pieces: Floats, room: float) -> Floats:
     """Solve the restricted fractional knapsack of section V, and return the bytes of each piece.
 
-    `values` is the worth of one byte of each piece, and `pieces` its size, both (files, slots).
+    `values` is the worth of one byte of each piece, and `pieces` its size, both (slots, files).
     Ties go to the earlier file.
     """
-    order = np.argsort(-values, axis=None, kind="stable")
-    offered = pieces.ravel()[order]
-    before = np.append(0, offered.cumsum()[:-1])
-    taken = np.empty(pieces.size)
-    taken[order] = np.clip(room - before, 0, offered)
+    (_, files), worth, size = pieces.shape, values.ravel(), pieces.ravel()
+    # A cache holds a small part of a catalogue, so only enough of the best pieces are sorted.
+    # A sample suggests where to cut.
+    sample = np.sort(worth[::SAMPLE_STEP])
+    count = 1 + int(1.5 * len(sample) * room / max(size.sum(), 1))
+    while count < len(sample):
+        best = np.flatnonzero(worth >= sample[-count])
+        if size[best].sum() >= room:
+            break
+        count *= 2
+    else:
+        best = np.arange(len(size))
+    order = best[np.lexsort((best % files, -worth[best]))]
+    before = np.append(0, size[order].cumsum())[:-1]
+    taken = np.zeros(len(size))
+    taken[order] = np.clip(room - before, 0, size[order])
     return taken.reshape(pieces.shape)
 
 

@@ -67,11 +67,11 @@ class LocalSolver:
             len(sizes) * slots <= MAX_CELLS,
             f"a knapsack of {len(sizes):,} files times {slots:,} slots is too large",
         )
-        values = statistics.popularity.T @ chain.meetings(0, slots) / sizes[:, None]  # eq. (14)
+        values = chain.meetings(0, slots).T @ statistics.popularity / sizes  # eq. (14)
         pieces = slot_pieces(sizes, self._slot_bytes, slots)
         # In order of popularity, which then decides at a helper that nobody is expected to visit.
         free = self._favourites[self._pins[self._favourites] == 0]
         room = self._cache_bytes - self._pins.sum()
-        pieces[free] = fractional_knapsack(values[free], pieces[free], room)
-        stored = pieces.sum(axis=1).clip(self._pins, sizes)
+        pieces[:, free] = fractional_knapsack(values[:, free], pieces[:, free], room)
+        stored = pieces.sum(axis=0).clip(self._pins, sizes)
         return Answer(stored=Stored.of(stored[None]), expected_download=np.vdot(values, pieces))

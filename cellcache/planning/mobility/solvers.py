@@ -10,6 +10,7 @@ from cellcache.planning.mobility.exchange import Steps, StorageResult
 from cellcache.planning.mobility.failure import failure
 from cellcache.planning.mobility.independent import aca, hua
 from cellcache.planning.mobility.local import LocalSolver
+from cellcache.planning.mobility.poll import Asking, T
 from cellcache.planning.mobility.problem import StorageProblem
 
 
@@ -67,11 +68,16 @@ def solve(
 
 def answer_locally(steps: Steps, problem: StorageProblem) -> StorageResult:
     """Run a solver's steps to their end, with a `LocalSolver` in the place of each helper."""
-    helpers = list(map(LocalSolver, problem.cache_bytes.tolist(), problem.slot_bytes.tolist()))
+    caches, rates = problem.cache_bytes.tolist(), problem.slot_bytes.tolist()
+    return answer_with(steps, list(map(LocalSolver, caches, rates)))
+
+
+def answer_with(steps: Asking[T], helpers: list[LocalSolver]) -> T:
+    """Put each question of the steps to its helper, and return their result."""
     try:
         questions = next(steps)
         while True:
             questions = steps.send({h: helpers[h].answer(asked) for h, asked in questions.items()})
     except StopIteration as end:
-        result: StorageResult = end.value
+        result: T = end.value
         return result

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from cellcache.planning.mobility.choice import Menus, choose
-from cellcache.planning.mobility.knapsack import topped_up
+from cellcache.planning.mobility.knapsack import fractional_knapsack, topped_up
 from cellcache.planning.mobility.problem import storage_problem
 from cellcache.planning.mobility.solvers import solve
 from tests.support.walks import assert_valid, downloads, enumerated_values, every_walk, scenarios
@@ -59,3 +59,16 @@ def test_the_multiple_choice_knapsack_matches_trying_every_choice(seed, menus, o
         assert offer.cost[chosen[k]].sum() <= room[k]
         assert offer.value[chosen[k]].sum() == pytest.approx(best)
     assert offer.menu[chosen].ravel().tolist() == list(range(knapsacks * menus))
+
+
+@pytest.mark.parametrize("share", [0, 0.01, 0.3, 1.5])
+def test_a_large_knapsack_takes_what_a_full_sort_would(share):
+    rng = np.random.default_rng(0)
+    values, pieces = rng.integers(0, 40, (2, 3, 400)) * 1.0  # with many ties, and empty pieces
+    pieces[values > 35] = 1  # the best pieces are small, so a first guess is too few
+    room = left = share * pieces.sum()
+    expected = np.zeros(pieces.shape)
+    for piece in sorted(np.ndindex(pieces.shape), key=lambda piece: (-values[piece], piece[1])):
+        expected[piece] = min(pieces[piece], left)
+        left -= expected[piece]
+    assert fractional_knapsack(values, pieces, room) == pytest.approx(expected)
