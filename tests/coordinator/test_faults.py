@@ -214,7 +214,7 @@ def test_absurd_reports_do_not_stop_the_coordinator(fleet):
                 helper="h1", session=1, sequence=number, period=number, crowd=crowd, **huge
             )
         )
-    fleet.publish(HelperStatus(helper="h1", online=True, session=99, cache=1, round=2**53))
+    fleet.publish(HelperStatus(helper="h1", online=True, session=1, cache=1, round=2**53))
     assert whole(fleet.next_summary())
 
 
