@@ -1,3 +1,5 @@
+# Copied by generate.py from cellcache/deploy, which installed packages need.
+
 ARG PYTHON=3.11
 
 FROM python:${PYTHON}-slim AS build

@@ -1,14 +1,19 @@
 # Adds the origin, and makes helpers serve real bytes. The folder holds the scenario's files:
-#   CELLCACHE_CONTENT=/srv/videos docker compose -f compose.yaml -f compose.content.yaml up --build
+#   CELLCACHE_CONTENT=/tmp/videos docker compose -f compose.yaml -f compose.content.yaml up --build
 # Written by generate.py.
 services:
   init:
     build:
       args:
         MOUNT_POINTS: "/var/lib/cellcache/secrets/vault /var/lib/cellcache/secrets/broker /var/lib/cellcache/secrets/coordinator /var/lib/cellcache/secrets/dashboard /var/lib/cellcache/secrets/operator /var/lib/cellcache/secrets/replay /var/lib/cellcache/secrets/origin /var/lib/cellcache/secrets/helper-north-gate /var/lib/cellcache/secrets/helper-dorms /var/lib/cellcache/secrets/helper-gym /var/lib/cellcache/secrets/helper-physics /var/lib/cellcache/secrets/helper-quad /var/lib/cellcache/secrets/helper-library /var/lib/cellcache/secrets/helper-cafe /var/lib/cellcache/secrets/helper-lecture-hall /var/lib/cellcache/secrets/helper-union /var/lib/cellcache/secrets/helper-labs /var/lib/cellcache/secrets/helper-bus-stop /var/lib/cellcache/secrets/helper-south-gate"
-    volumes: ['origin-secrets:/var/lib/cellcache/secrets/origin']
+    volumes:
+      - origin-secrets:/var/lib/cellcache/secrets/origin
+      - type: bind
+        source: "${CELLCACHE_CONTENT:?name the folder of the files}"
+        target: /srv/content
+        read_only: true
     environment:
-      CELLCACHE_CONTENT: /srv
+      CELLCACHE_CONTENT: /srv/content
       CELLCACHE_REPLAY: 'true'
   broker:
     labels: ["cellcache.content=true"]
@@ -41,7 +46,7 @@ services:
       - origin-secrets:/run/secrets:ro
       - origin-state:/var/lib/cellcache
       - type: bind
-        source: "${CELLCACHE_CONTENT:?name the folder}"
+        source: "${CELLCACHE_CONTENT:?name the folder of the files}"
         target: /srv/content
         read_only: true
     healthcheck:

@@ -19,9 +19,10 @@ HEADER = f"""\
 """
 CONTENT_HEADER = """\
 # Adds the origin, and makes helpers serve real bytes. The folder holds the scenario's files:
-#   CELLCACHE_CONTENT=/srv/videos docker compose -f compose.yaml -f compose.content.yaml up --build
+#   CELLCACHE_CONTENT=/tmp/videos docker compose -f compose.yaml -f compose.content.yaml up --build
 # Written by generate.py.
 """
+COPIED = "# Copied by generate.py from cellcache/deploy, which installed packages need.\n\n"
 
 
 def example(layout):
@@ -46,9 +47,11 @@ def example(layout):
         "network_mode": "none",
     }
     if layout.content:
-        init["environment"] = {"CELLCACHE_CONTENT": "/srv", "CELLCACHE_REPLAY": "true"}
+        content = services["origin"]["volumes"][-1]
+        content["source"] = "${CELLCACHE_CONTENT:?name the folder of the files}"
+        init["volumes"].append(content)
+        init["environment"] = {"CELLCACHE_CONTENT": CONTENT, "CELLCACHE_REPLAY": "true"}
         services["broker"]["labels"] = ["cellcache.content=true"]  # restarts it, with a new login
-        services["origin"]["volumes"][-1]["source"] = "${CELLCACHE_CONTENT:?name the folder}"
         for name in ("origin", *layout.local):
             services[name]["build"] = BUILD | {"args": {"EXTRAS": "[delivery]"}}
     document["services"] = {"init": init, **services}
@@ -72,8 +75,8 @@ def files():
     return {
         "compose.yaml": HEADER + to_yaml(plain),
         "compose.content.yaml": CONTENT_HEADER + to_yaml(additions(plain, delivering)),
-        "Dockerfile": (TEMPLATES / "Dockerfile").read_text(),
-        "mosquitto/mosquitto.conf": (TEMPLATES / "mosquitto.conf").read_text(),
+        "Dockerfile": COPIED + (TEMPLATES / "Dockerfile").read_text(),
+        "mosquitto/mosquitto.conf": COPIED + (TEMPLATES / "mosquitto.conf").read_text(),
     }
 
 

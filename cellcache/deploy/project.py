@@ -28,7 +28,7 @@ def write_project(folder: Path, scenario: Scenario, layout: Layout) -> None:
     try:
         _check_folder(folder)
         if layout.content:
-            _check_content(layout.content, folder, layout)
+            _check_content(layout.content, folder, scenario, layout)
         config = {"scenario.json": scenario.model_dump_json(exclude_none=True).encode()}
         if layout.ca_file:
             config["ca.pem"] = layout.ca_file.read_bytes()
@@ -75,15 +75,14 @@ def _check_folder(folder: Path) -> None:
             )
 
 
-def _check_content(content: Path, folder: Path, layout: Layout) -> None:
-    if not content.is_dir():
-        raise InputError(f"{content}: the content is not a folder")
+def _check_content(content: Path, folder: Path, scenario: Scenario, layout: Layout) -> None:
+    from cellcache.delivery.content import Content  # loads aiohttp
+
     if folder.resolve().is_relative_to(content):
-        raise InputError(
-            f"{folder}: it is inside the content, so the origin could read its secrets"
-        )
+        raise InputError(f"{folder}: it is inside the content, so the origin could serve secrets")
     if layout.content_port + len(layout.local) > 65535:
         raise InputError(f"--content-port: too high for {len(layout.local) + 1} ports in a row")
+    Content(content, scenario.files)  # refuses now what the origin would refuse later
     if not content.stat().st_mode & stat.S_IXOTH:
         log.warning("%s is closed to other users, and the origin runs as user 10001", content)
 

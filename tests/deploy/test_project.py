@@ -166,7 +166,8 @@ def test_files_that_deploy_did_not_write_are_never_replaced(write, tmp_path, nam
         ({"broker": "broker:1883"}, "mqtt://HOST:PORT"),
         ({"ca_file": Path("ca.pem")}, "needs --broker mqtts"),
         ({"ca_file": Path("ca.pem"), "broker": "mqtts://example.org"}, "ca.pem: No such file"),
-        ({"content": Path("scenario.json")}, "not a folder"),
+        ({"content": Path("scenario.json")}, "no such folder"),
+        ({"content": ROOT / "docs"}, "no file 'a.bin'"),
         ({"content": Path()}, "inside the content"),
         ({"content": ROOT / "docs", "content_port": 65534}, "--content-port"),
     ],
@@ -206,6 +207,8 @@ def test_text_stays_text_in_both_versions_of_yaml(text):
 
 def test_what_would_fail_only_inside_a_container_is_warned_of(write, tmp_path, caplog):
     (tmp_path / "private").mkdir(mode=0o700)
+    for file in scenario_of(["h1"]).files:
+        (tmp_path / "private" / file.id).write_bytes(bytes(file.size))
     write(content=tmp_path / "private", broker="mqtt://localhost")
     assert "is that container itself" in caplog.text
     assert "private is closed to other users" in caplog.text

@@ -6,6 +6,7 @@ loopback, and its ports become free ones. Libraries that the image omits cannot 
 
 import os
 import re
+import socket
 import subprocess
 from collections import defaultdict
 from contextlib import ExitStack
@@ -13,7 +14,7 @@ from contextlib import ExitStack
 import yaml
 
 from cellcache.deploy.image import TEMPLATES
-from tests.support.brokers import free_port, system_program, wait_for_port
+from tests.support.brokers import system_program, wait_for_port
 from tests.support.commands import CELLCACHE
 
 
@@ -42,7 +43,7 @@ class Project(ExitStack):
     def __init__(self, compose_file, scratch, **environment):
         super().__init__()
         self.services = read_services(compose_file, environment)
-        self.ports = defaultdict(free_port)
+        self.ports = defaultdict(self._reserve_port)
         self.processes = {}
         self._folder = compose_file.parent
         self._scratch = scratch
@@ -81,6 +82,13 @@ class Project(ExitStack):
     def file(self, name, path):
         """Return where a path in a service's container really is."""
         return self._scratch / "containers" / name / path.lstrip("/")
+
+    def _reserve_port(self):
+        # Bound but not listening: the service can take it, and no outgoing connection will.
+        holder = self.enter_context(socket.socket())
+        holder.bind(("127.0.0.1", 0))
+        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        return holder.getsockname()[1]
 
     def _omit_libraries(self):
         [omitted] = re.findall('ARG OMIT="(.*)"', (TEMPLATES / "Dockerfile").read_text())
