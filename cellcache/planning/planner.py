@@ -61,14 +61,7 @@ def plan(
 def solve(scenario: Scenario, options: Options) -> Draft:
     """Run `deliberate` to its end, with a local solver in the place of each helper."""
     helpers = [LocalSolver(helper.cache, helper.slot_bytes or 0) for helper in scenario.helpers]
-    steps = deliberate(scenario, options)
-    try:
-        questions = next(steps)
-        while True:
-            questions = steps.send({h: helpers[h].answer(asked) for h, asked in questions.items()})
-    except StopIteration as end:
-        draft: Draft = end.value
-        return draft
+    return storage_solvers.answer_with(deliberate(scenario, options), helpers)
 
 
 def deliberate(
