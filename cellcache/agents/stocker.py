@@ -84,7 +84,8 @@ class Stocker:
         origin, troubles = self.agent.origin, []
         if origin is None or not origin.online:
             return None
-        for file, fraction in planned.items():
+        pins = set(state.pins)  # first, since routes already lead to them
+        for file, fraction in sorted(planned.items(), key=lambda item: item[0] not in pins):
             if self.agent.state is not state:
                 return None
             try:

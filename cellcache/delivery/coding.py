@@ -7,7 +7,7 @@ kilobytes of every symbol. The stripes' width has no effect on the symbols.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from types import ModuleType
 from typing import BinaryIO
@@ -74,29 +74,29 @@ class Layout:
         for start in range(0, self.symbol_bytes, width):
             yield range(start, min(start + width, self.symbol_bytes))
 
-    def read(self, file: BinaryIO, stripe: range, slots: int) -> list[bytes]:
-        """Read a stripe of the first slots, each piece padded to a width that the library takes."""
-        pieces, width = [], _padded(len(stripe))
-        for slot in range(slots):
-            file.seek(slot * self.symbol_bytes + stripe.start)
-            pieces.append(file.read(len(stripe)).ljust(width, b"\0"))
-        return pieces
+    def read(self, file: BinaryIO, stripe: range, slots: int) -> Iterator[bytes]:
+        """Yield a stripe of the first slots, in pieces of a width that the library takes."""
+        width = _padded(stripe)
+        for start in range(stripe.start, slots * self.symbol_bytes, self.symbol_bytes):
+            file.seek(start)
+            yield file.read(len(stripe)).ljust(width, b"\0")
 
     def write(self, file: BinaryIO, stripe: range, slots: range, pieces: bytes) -> None:
         """Write a stripe of some slots, from pieces of one width that lie end to end."""
         view, width = memoryview(pieces), len(pieces) // len(slots)
+        size, used = self.symbol_bytes, len(stripe)
         for slot, start in zip(slots, range(0, len(pieces), width), strict=True):
-            file.seek(slot * self.symbol_bytes + stripe.start)
-            file.write(view[start : start + len(stripe)])
+            file.seek(slot * size + stripe.start)
+            file.write(view[start : start + used])
 
 
 def encode(file: BinaryIO, layout: Layout, symbols: range) -> Iterator[tuple[range, bytes]]:
     """Yield each stripe of some symbols of a plain file, as its positions and its pieces."""
     for stripe in layout.stripes(symbols.stop):
-        pieces, start = layout.read(file, stripe, layout.sources), 0
+        pieces, start = list(layout.read(file, stripe, layout.sources)), 0
         if symbols.stop > layout.sources:
             # The library makes every symbol up to the last one wanted, so low ranges are cheaper.
-            encoder = library().Encoder.with_defaults(b"".join(pieces), len(pieces[0]))
+            encoder = library().Encoder.with_defaults(b"".join(pieces), _padded(stripe))
             pieces = encoder.get_encoded_packets(symbols.stop - layout.sources)
             start = _NUMBER_BYTES
         pieces = [
@@ -107,22 +107,25 @@ def encode(file: BinaryIO, layout: Layout, symbols: range) -> Iterator[tuple[ran
 
 def decodes(layout: Layout, symbols: Sequence[int]) -> bool:
     """Say whether symbols give the file back. That depends on their numbers alone."""
-    return _solve(layout, symbols, [bytes(_NARROWEST)] * len(symbols)) is not None
+    return _solve(layout, symbols, _NARROWEST, [bytes(_NARROWEST)] * len(symbols)) is not None
 
 
 def decode(file: BinaryIO, layout: Layout, symbols: Sequence[int]) -> None:
     """Turn a file whose slots hold these symbols into the plain file, in place."""
     if list(symbols) != list(range(layout.sources)):
         for stripe in layout.stripes(len(symbols)):
-            plain = _solve(layout, symbols, layout.read(file, stripe, len(symbols)))
+            plain = _solve(
+                layout, symbols, _padded(stripe), layout.read(file, stripe, len(symbols))
+            )
             if plain is None:
                 raise Undecodable(f"{len(symbols)} symbols do not give {layout.sources} back")
             layout.write(file, stripe, range(layout.sources), plain)
     file.truncate(layout.size)
 
 
-def _solve(layout: Layout, symbols: Sequence[int], pieces: list[bytes]) -> bytes | None:
-    width = len(pieces[0])
+def _solve(
+    layout: Layout, symbols: Sequence[int], width: int, pieces: Iterable[bytes]
+) -> bytes | None:
     decoder = library().Decoder.with_defaults(layout.sources * width, width)
     for number, piece in zip(symbols, pieces, strict=True):
         plain: bytes | None = decoder.decode(number.to_bytes(_NUMBER_BYTES) + piece)
@@ -131,5 +134,5 @@ def _solve(layout: Layout, symbols: Sequence[int], pieces: list[bytes]) -> bytes
     return None
 
 
-def _padded(width: int) -> int:
-    return max(_NARROWEST, width + -width % 8)
+def _padded(stripe: range) -> int:
+    return max(_NARROWEST, len(stripe) + -len(stripe) % 8)

@@ -77,11 +77,11 @@ class Store:
                 data.seek(slots.start * size)
                 for slot in slots[::batch]:
                     expected = share.checksums[slot : min(slot + batch, slots.stop)]
-                    symbols = [data.read(size) for _ in expected]
-                    if list(map(zlib.crc32, symbols)) != expected:
+                    chunk = data.read(size * len(expected))
+                    view, starts = memoryview(chunk), range(0, len(chunk), size)
+                    if [zlib.crc32(view[start : start + size]) for start in starts] != expected:
                         raise Unavailable(f"the stored share of {share.edition.file!r} is damaged")
-                    start = slot * size
-                    yield b"".join(symbols)[max(0, span.start - start) : span.stop - start]
+                    yield chunk[max(0, span.start - slot * size) : span.stop - slot * size]
         except OSError as error:
             raise Unavailable(f"cannot read {share.edition.file!r}: {error.strerror}") from None
 

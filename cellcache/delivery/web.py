@@ -11,6 +11,7 @@ from urllib.parse import quote, urlencode
 
 import aiohttp
 from aiohttp import hdrs, web
+from aiohttp.abc import ResolveResult
 from aiohttp.typedefs import Handler
 from pydantic import BaseModel, ValidationError
 from yarl import URL
@@ -101,7 +102,10 @@ async def pour(
 def http_session() -> aiohttp.ClientSession:
     """Return a client for large bodies."""
     return aiohttp.ClientSession(
-        headers={hdrs.ACCEPT_ENCODING: "identity"}, auto_decompress=False, read_bufsize=CHUNK_BYTES
+        connector=aiohttp.TCPConnector(resolver=_Resolver()),
+        headers={hdrs.ACCEPT_ENCODING: "identity"},
+        auto_decompress=False,
+        read_bufsize=CHUNK_BYTES,
     )
 
 
@@ -138,6 +142,20 @@ async def inquire(session: aiohttp.ClientSession, origin: str, inquiry: Inquiry)
             return About.model_validate_json(await response.read())
         except ValidationError:
             raise Unavailable(f"{origin} does not answer as an origin does") from None
+
+
+class _Resolver(aiohttp.ThreadedResolver):
+    """Takes unknown names under `localhost` for loopback (RFC 6761), as curl and browsers do."""
+
+    async def resolve(
+        self, host: str, port: int = 0, family: socket.AddressFamily = socket.AF_INET
+    ) -> list[ResolveResult]:
+        try:
+            return await super().resolve(host, port, family)
+        except OSError:
+            if not host.endswith(".localhost"):
+                raise
+            return await super().resolve("localhost", port, family)
 
 
 def _wanted_part(request: web.Request, edition: Edition) -> range | None:

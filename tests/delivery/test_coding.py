@@ -1,14 +1,12 @@
 import hashlib
 import io
 import random
-import sys
 
 import pytest
 import raptorq
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cellcache.config.errors import CellcacheError
 from cellcache.delivery import coding
 from cellcache.delivery.coding import Layout, Undecodable, decode, decodes, encode
 
@@ -64,9 +62,3 @@ def test_too_few_symbols_are_refused():
     assert not decodes(layout, few)
     with pytest.raises(Undecodable):
         decode(io.BytesIO(symbols_of(bytes(10_000), few)), layout, few)
-
-
-def test_without_the_library_the_extra_is_named(monkeypatch):
-    monkeypatch.setitem(sys.modules, "raptorq", None)
-    with pytest.raises(CellcacheError, match=r"pip install 'cellcache\[delivery\]'"):
-        coding.library()

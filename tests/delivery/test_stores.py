@@ -8,6 +8,7 @@ import threading
 import pytest
 
 from cellcache.broker.messages import Inventory
+from cellcache.delivery import basket
 from cellcache.delivery.coding import Layout
 from cellcache.delivery.content import Original
 from cellcache.delivery.store import Store
@@ -148,7 +149,7 @@ async def test_a_file_that_changed_at_the_origin_is_stored_afresh(tmp_path, mosq
 async def test_a_full_disk_is_owned_up_to_and_outlived(tmp_path, mosquitto, monkeypatch, caplog):
     def full(*args):
         write(*args)
-        if str(args[1].name).endswith(".data"):
+        if str(getattr(args[1], "name", "")).endswith(".data"):
             raise OSError(errno.ENOSPC, "No space left on device")
 
     write = Layout.write
@@ -191,6 +192,7 @@ async def test_a_helper_killed_in_a_fill_or_a_download_gives_no_wrong_bytes(
         options = ["--cache", "1 GB", "--broker", mosquitto.url, "--state", s.state]
         return service("helper", "--id", "a", "--serve", "127.0.0.1:0", *options)
 
+    monkeypatch.setattr(basket, "IN_MEMORY_BYTES", 0)  # so that the download's progress shows
     size, killed, stripes = 40_000_000, threading.Event(), Original.stripes
     async with site(tmp_path, mosquitto, {"f": size}, start=()) as s:
         with helper_a() as process:
