@@ -5,11 +5,17 @@ import { CAUSES, duration, percent, size } from "./format.js";
 import { colour, font } from "./theme.js";
 
 const SECONDS_SHOWN_AT_LEAST = 30;
+const TICK_MINUTES = [1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440, 7 * 1440, 365 * 1440];
+const TICK_SECONDS = [10, 15, 30, ...TICK_MINUTES.map((minutes) => 60 * minutes)];
+const day = new Intl.DateTimeFormat("en-GB", { day: "numeric", month: "short" });
 const clock = new Intl.DateTimeFormat("en-GB", { timeStyle: "medium" });
 const steps = uPlot.paths.stepped({ align: 1 });
 const bars = uPlot.paths.bars({ size: [0.6, 14, 3] });
 
-/** A line has a `label`, a `tone`, and a `value(point)`; perhaps a `dash` or uPlot's `paths`. */
+/**
+ * A line has a `label`, a `tone` and a `value(point)`; perhaps a `dash`, a `width` or uPlot's
+ * `paths`. A null value is not known, and leaves a gap; an undefined one does not apply.
+ */
 class Chart {
   #points = [];
 
@@ -23,9 +29,15 @@ class Chart {
     this.plot = new uPlot(this.#options(tick, range), [[], ...lines.map(() => [])], stage);
     this.plot.root.hidden = true;
     this.plot.root.ariaHidden = "true"; // the legend gives the latest values as text
-    new ResizeObserver(([{ contentRect: { width, height } }]) => {
-      if (width) this.plot.setSize({ width, height });
-    }).observe(stage);
+    new ResizeObserver(
+      ([
+        {
+          contentRect: { width, height },
+        },
+      ]) => {
+        if (width) this.plot.setSize({ width, height });
+      },
+    ).observe(stage);
   }
 
   show(points) {
@@ -40,7 +52,7 @@ class Chart {
   #options(tick, range) {
     const axis = { stroke: () => colour("muted"), font: font(), ticks: { show: false } };
     const times = (_plot, ticks, _axis, _space, step) =>
-      ticks.map((time) => clock.format(1000 * time).slice(0, step < 60 ? 8 : 5));
+      ticks.map((time) => timeLabel(1000 * time, step));
     return {
       width: 300,
       height: 140,
@@ -49,7 +61,7 @@ class Chart {
       cursor: { y: false, drag: { x: false }, points: { show: false } },
       scales: { x: { range: timeRange }, y: { range: (_plot, low, high) => range(low, high) } },
       axes: [
-        { ...axis, size: 24, space: 85, grid: { show: false }, values: times },
+        { ...axis, size: 24, space: 70, incrs: TICK_SECONDS, grid: { show: false }, values: times },
         {
           ...axis,
           size: 56,
@@ -67,8 +79,8 @@ class Chart {
   #showLegend() {
     const pointed = this.#points[this.plot?.cursor.idx];
     const entries = this.lines.flatMap((line) => {
-      const latest = this.#points.findLast((point) => line.value(point) != null);
-      if (!latest) return [];
+      if (this.#points.every((point) => line.value(point) == null)) return [];
+      const latest = this.#points.findLast((point) => line.value(point) !== undefined);
       const value = el("b", {}, this.format(line.value(pointed ?? latest)));
       return el("span", {}, sample(line), `${line.label} `, value);
     });
@@ -102,6 +114,11 @@ function sample({ tone, dash = [], paths, width = 2 }) {
   });
 }
 
+function timeLabel(date, stepSeconds) {
+  if (stepSeconds >= 86400) return day.format(date);
+  return clock.format(date).slice(0, stepSeconds < 60 ? 8 : 5);
+}
+
 function timeRange(plot) {
   const [first, last] = [plot.data[0][0] ?? 0, plot.data[0].at(-1) ?? 0];
   const span = Math.max(last - first, SECONDS_SHOWN_AT_LEAST);
@@ -119,7 +136,13 @@ function servedChart(users, tone) {
   const lines = [
     { label: "planned", tone, paths: steps, width: 2.5, value: (point) => point[users]?.planned },
     { label: "measured", tone: "text", width: 1.25, value: (point) => point[users]?.measured },
-    { label: "baseline", tone: "muted", paths: steps, dash: [2, 4], value: (point) => point[users]?.baseline },
+    {
+      label: "baseline",
+      tone: "muted",
+      paths: steps,
+      dash: [2, 4],
+      value: (point) => point[users]?.baseline,
+    },
   ];
   return new Chart(`${users}-chart`, lines, { ...inShares, range: shareRange });
 }
@@ -135,14 +158,21 @@ let causesSeen = new Set();
 const missLines = Object.entries(CAUSES).map(([cause, label]) => ({
   label,
   ...MISS_STYLES[cause],
-  value: ({ requests, misses }) => (requests && causesSeen.has(cause) ? misses[cause] / requests : null),
+  value: ({ requests, misses }) =>
+    requests && causesSeen.has(cause) ? misses[cause] / requests : null,
 }));
-const perRound = (field) => [{ label: "last round", tone: "flow", paths: bars, value: (point) => point[field] }];
+const perRound = (field) => [
+  { label: "last round", tone: "flow", paths: bars, value: (point) => point[field] },
+];
 
 const served = { moving: servedChart("moving", "blue"), crowd: servedChart("crowd", "violet") };
 const charts = [
   ...Object.values(served),
-  new Chart("misses-chart", missLines, { ...inShares, range: fromZero(0.01), empty: "No misses reported" }),
+  new Chart("misses-chart", missLines, {
+    ...inShares,
+    range: fromZero(0.01),
+    empty: "No misses reported",
+  }),
   new Chart("moved-chart", perRound("moved_bytes"), { format: size, range: fromZero(1000) }),
   new Chart("time-chart", perRound("seconds"), { format: duration, range: fromZero(0.01) }),
 ];
@@ -151,7 +181,10 @@ export function showCharts({ history, overview }) {
   const { moving, crowd, round, requests, misses } = overview;
   const time = Math.max(overview.time + 1, history.at(-1)?.time ?? 0);
   const points = round ? [...history, { time, moving, crowd, requests, misses }] : [];
-  causesSeen = new Set(Object.keys(CAUSES).filter((cause) => points.some((point) => point.misses[cause])));
-  for (const [users, chart] of Object.entries(served)) chart.card.hidden = round !== null && !overview[users];
+  causesSeen = new Set(
+    Object.keys(CAUSES).filter((cause) => points.some((point) => point.misses[cause])),
+  );
+  for (const [users, chart] of Object.entries(served))
+    chart.card.hidden = round !== null && !overview[users];
   for (const chart of charts) chart.show(points);
 }

@@ -2,7 +2,10 @@
 
 export const UNKNOWN = "–";
 
-const known = (format) => (value, ...rest) => (value == null ? UNKNOWN : format(value, ...rest));
+const known =
+  (format) =>
+  (value, ...rest) =>
+    value == null ? UNKNOWN : format(value, ...rest);
 const short = (value) => String(Number(value.toPrecision(3)));
 
 export const count = known((value) => value.toLocaleString("en"));

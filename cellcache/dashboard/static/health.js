@@ -8,8 +8,16 @@ const SIGNS = { good: "✓", warn: "!", bad: "✕" };
 
 /** For each problem: its tone, its name, and what it means. */
 const PROBLEMS = {
-  no_dashboard: () => ["bad", "Disconnected", `The dashboard does not answer; trying again. ${LAST_KNOWN}`],
-  no_broker: ({ broker }) => ["bad", "No broker", `Cannot connect to ${broker}; trying again. ${LAST_KNOWN}`],
+  no_dashboard: () => [
+    "bad",
+    "Disconnected",
+    `The dashboard does not answer; trying again. ${LAST_KNOWN}`,
+  ],
+  no_broker: ({ broker }) => [
+    "bad",
+    "No broker",
+    `Cannot connect to ${broker}; trying again. ${LAST_KNOWN}`,
+  ],
   no_coordinator: ({ site, round }) => [
     "bad",
     "No coordinator",
@@ -17,13 +25,20 @@ const PROBLEMS = {
       ? `Helpers go on with the plan of round ${round.number}, but nothing is planned again.`
       : `None has been heard from on the site “${site}”.`,
   ],
-  no_round: () => ["warn", "No round yet", "Figures appear when the coordinator commits its first plan."],
+  no_round: () => [
+    "warn",
+    "No round yet",
+    "Figures appear when the coordinator commits its first plan.",
+  ],
   stale: ({ round }) => [
     "warn",
     "Stale data",
     `A round is due every ${duration(round.period_seconds)}, and round ${round.number} is still the last.`,
   ],
-  helpers_down: ({ helpers }) => ["warn", `${plural(helpers.offline + helpers.silent, "helper")} down`],
+  helpers_down: ({ helpers }) => [
+    "warn",
+    `${plural(helpers.offline + helpers.silent, "helper")} down`,
+  ],
 };
 
 export function showHealth({ overview }) {
@@ -36,7 +51,11 @@ export function showHealth({ overview }) {
 
   if (overview.helpers?.unlisted) {
     const strangers = plural(overview.helpers.unlisted, "helper");
-    problems.push(["warn", "Unlisted helpers", `The scenario lacks ${strangers} that the broker has.`]);
+    problems.push([
+      "warn",
+      "Unlisted helpers",
+      `The scenario lacks ${strangers} that the broker has.`,
+    ]);
   }
   const notices = problems.filter(([, , meaning]) => meaning).map(notice);
   fill(document.getElementById("notices"), ...notices);

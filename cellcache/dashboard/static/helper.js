@@ -12,14 +12,25 @@ const part = parts(page);
 const question = new Question("api/helper", show);
 
 const text = (title, value, more) => ({ title, value, cell: value, searched: value, ...more });
-const bytes = { title: "Bytes", value: (row) => row.bytes, cell: (row) => size(row.bytes), numeric: true };
+const bytes = {
+  title: "Bytes",
+  value: (row) => row.bytes,
+  cell: (row) => size(row.bytes),
+  numeric: true,
+};
 
 const holdings = new Table(
   document.getElementById("holdings"),
   [
     text("File", (row) => row.file),
     text("Form", (row) => FORMS[row.form]),
-    { title: "Share", value: (row) => row.share, cell: (row) => gauge(row.share), numeric: true, first: true },
+    {
+      title: "Share",
+      value: (row) => row.share,
+      cell: (row) => gauge(row.share),
+      numeric: true,
+      first: true,
+    },
     bytes,
     {
       title: "On disk",
@@ -40,7 +51,12 @@ const routes = new Table(
       first: true,
     }),
     text("File", (row) => row.file),
-    { title: "Requests", value: (row) => row.requests, cell: (row) => count(row.requests), numeric: true },
+    {
+      title: "Requests",
+      value: (row) => row.requests,
+      cell: (row) => count(row.requests),
+      numeric: true,
+    },
     bytes,
   ],
   { pageSize: 15, empty: "No requests are routed here." },
@@ -72,30 +88,56 @@ function show(helper) {
   const { table, store } = helper;
   const disk = store && !store.filled ? "; still filling" : "";
   fill(part.holdings, helper.round ? `as of round ${helper.round}${disk}` : "");
-  fill(part.routes, table && `round ${table.round}`, table?.stale && stateLabel("draining", "stale, still used"));
+  fill(
+    part.routes,
+    table && `round ${table.round}`,
+    table?.stale && stateLabel("draining", "stale, still used"),
+  );
   holdings.show(helper.holdings);
   routes.show(table?.routes ?? []);
 }
 
 function showTiles(helper) {
-  tile(part.cache, "Cache", size(helper.stored_bytes), `of ${size(helper.cache)}`, helper.stored_bytes / helper.cache, [
-    plural(helper.whole_files, "whole file"),
-    plural(helper.coded_files, "coded part"),
-    helper.seconds > 0 && `solved in ${duration(helper.seconds)}`,
-  ]);
+  tile(
+    part.cache,
+    "Cache",
+    size(helper.stored_bytes),
+    `of ${size(helper.cache)}`,
+    helper.stored_bytes / helper.cache,
+    [
+      plural(helper.whole_files, "whole file"),
+      plural(helper.coded_files, "coded part"),
+      helper.seconds > 0 && `solved in ${duration(helper.seconds)}`,
+    ],
+  );
 
-  const perSlot = helper.slot_bytes !== null && `${size(helper.slot_bytes)} a slot to a moving user`;
+  const perSlot =
+    helper.slot_bytes !== null && `${size(helper.slot_bytes)} a slot to a moving user`;
   if (helper.table) {
     const limit = `routed, of ${size(helper.bandwidth)} in ${duration(helper.table.period_seconds)}`;
     const sent = `${size(helper.sent_bytes)} sent in the latest period`;
-    tile(part.bandwidth, "Bandwidth", size(helper.routed_bytes), limit, helper.load, [sent, perSlot]);
+    tile(part.bandwidth, "Bandwidth", size(helper.routed_bytes), limit, helper.load, [
+      sent,
+      perSlot,
+    ]);
   } else {
-    tile(part.bandwidth, "Bandwidth", size(helper.slot_bytes), "a slot to a moving user", 0, ["No crowd is routed here"]);
+    tile(part.bandwidth, "Bandwidth", size(helper.slot_bytes), "a slot to a moving user", 0, [
+      "No crowd is routed here",
+    ]);
   }
 
-  const misses = Object.entries(helper.misses).map(([cause, number]) => `${count(number)} ${CAUSES[cause]}`);
+  const misses = Object.entries(helper.misses).map(
+    ([cause, number]) => `${count(number)} ${CAUSES[cause]}`,
+  );
   const facts = misses.length ? misses : ["No misses since the dashboard started"];
-  tile(part.served, "Served", percent(helper.served), `of ${plural(helper.requests, "request")}`, helper.served, facts);
+  tile(
+    part.served,
+    "Served",
+    percent(helper.served),
+    `of ${plural(helper.requests, "request")}`,
+    helper.served,
+    facts,
+  );
 }
 
 function tile(node, title, value, caption, share, facts) {

@@ -23,7 +23,9 @@ let isDue = false;
 export function showMap(state) {
   if (map !== state.map) viewport.frame(state.map.points);
   ({ map, helpers } = state);
-  const unplaced = map.unplaced ? `; the ${count(map.unplaced)} without a position stand below` : "";
+  const unplaced = map.unplaced
+    ? `; the ${count(map.unplaced)} without a position stand below`
+    : "";
   const caption = map.geographic ? `to scale${unplaced}` : "no positions, so laid out by its links";
   fill(part.caption, map.ids.length && caption);
   card.classList.toggle("large", helpers.size > LARGE_FROM);
@@ -44,15 +46,21 @@ function draw() {
   const { scale, project } = viewport.projection();
   const places = map.points.map(project);
   const isInView = ({ row, x, y }) => row && x > -9 && y > -9 && x < width + 9 && y < height + 9;
-  inView = places.map(([x, y], number) => ({ row: helpers.get(map.ids[number]), x, y })).filter(isInView);
-  const radius = Math.max(1.9, Math.min(0.16 * Math.sqrt(viewport.coveredArea(scale) / inView.length), 8));
+  inView = places
+    .map(([x, y], number) => ({ row: helpers.get(map.ids[number]), x, y }))
+    .filter(isInView);
+  const radius = Math.max(
+    1.9,
+    Math.min(0.16 * Math.sqrt(viewport.coveredArea(scale) / inView.length), 8),
+  );
   const load = card.querySelector("input:checked").value === "load" ? loadScale() : null;
 
   drawLinks(pen, places, radius);
   pen.font = font();
   if (inView.length <= LABELS_UP_TO) drawLabels(pen, radius);
   const troubleOnTop = (a, b) => (a.row.state !== "online") - (b.row.state !== "online");
-  for (const { row, x, y } of inView.sort(troubleOnTop)) drawMarker(pen, x, y, radius, row.state, load?.of(row));
+  for (const { row, x, y } of inView.sort(troubleOnTop))
+    drawMarker(pen, x, y, radius, row.state, load?.of(row));
   if (map.geographic && map.ids.length) drawScaleBar(pen, scale, height);
   showLegend(load);
   canvas.dataset.drawn = inView.length;
@@ -65,7 +73,10 @@ function loadScale() {
     return { of: (row) => Math.min(row.load ?? 0, 1), ends: ["0%", "100% of bandwidth"] };
   }
   const most = rows.reduce((high, row) => Math.max(high, row.presence ?? 0), 0) || 1;
-  return { of: (row) => (row.presence ?? 0) / most, ends: ["0%", `${percent(most)} of moving users`] };
+  return {
+    of: (row) => (row.presence ?? 0) / most,
+    ends: ["0%", `${percent(most)} of moving users`],
+  };
 }
 
 function drawLinks(pen, places, radius) {
@@ -83,13 +94,19 @@ function drawLinks(pen, places, radius) {
 
 /** Name each helper whose name has room. */
 function drawLabels(pen, radius) {
-  Object.assign(pen, { fillStyle: colour("muted"), strokeStyle: colour("well"), lineWidth: 3, lineJoin: "round" });
+  Object.assign(pen, {
+    fillStyle: colour("muted"),
+    strokeStyle: colour("well"),
+    lineWidth: 3,
+    lineJoin: "round",
+  });
   const taken = inView.map(({ x, y }) => ({ left: x - radius, right: x + radius, y }));
   for (const { row, x, y } of inView) {
     const text = row.id.length > 18 ? `${row.id.slice(0, 17)}…` : row.id;
     const half = pen.measureText(text).width / 2;
     const box = { left: x - half, right: x + half, y: y + radius + 10 };
-    const overlaps = (other) => other.left < box.right && box.left < other.right && Math.abs(other.y - box.y) < 12;
+    const overlaps = (other) =>
+      other.left < box.right && box.left < other.right && Math.abs(other.y - box.y) < 12;
     if (taken.some(overlaps)) continue;
     taken.push(box);
     pen.strokeText(text, box.left, box.y + 4);
@@ -106,7 +123,8 @@ function drawScaleBar(pen, scale, height) {
 }
 
 function showLegend(load) {
-  const ramp = (pen) => [0, 0.5, 1].forEach((share, at) => drawMarker(pen, 12 + 16 * at, 8, 5.5, "online", share));
+  const ramp = (pen) =>
+    [0, 0.5, 1].forEach((share, at) => drawMarker(pen, 12 + 16 * at, 8, 5.5, "online", share));
   const line = (pen) => {
     pen.fillStyle = colour("flow");
     pen.fill(new Path2D("M0 7.5L24 6v4L0 8.5z"));
@@ -121,7 +139,9 @@ function showLegend(load) {
 
 function pointedAt({ offsetX, offsetY }) {
   const distance = ({ x, y }) => Math.hypot(x - offsetX, y - offsetY);
-  return inView.filter((helper) => distance(helper) < 16).sort((a, b) => distance(a) - distance(b))[0];
+  return inView
+    .filter((helper) => distance(helper) < 16)
+    .sort((a, b) => distance(a) - distance(b))[0];
 }
 
 function showTip(helper) {
@@ -131,7 +151,11 @@ function showTip(helper) {
   const { row, x, y } = helper;
   const files = plural(row.whole_files + row.coded_files, "file");
   const load = row.load === null ? "" : `, ${percent(row.load, 0)} load`;
-  fill(part.tip, el("strong", {}, row.id), `${row.state}, ${size(row.stored_bytes)} of ${files}${load}`);
+  fill(
+    part.tip,
+    el("strong", {}, row.id),
+    `${row.state}, ${size(row.stored_bytes)} of ${files}${load}`,
+  );
   const half = part.tip.offsetWidth / 2;
   const left = Math.max(half, Math.min(x, canvas.clientWidth - half));
   Object.assign(part.tip.style, { left: `${left}px`, top: `${y}px` });

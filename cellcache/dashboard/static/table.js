@@ -71,9 +71,11 @@ export class Table {
   #found() {
     const wanted = this.search.value.trim().toLowerCase();
     const searched = this.columns.filter((column) => column.searched);
-    const matches = (row) => searched.some((column) => column.searched(row).toLowerCase().includes(wanted));
+    const matches = (row) =>
+      searched.some((column) => column.searched(row).toLowerCase().includes(wanted));
     const { value } = this.sorted;
-    const compare = (a, b) => (typeof a === "string" ? collator.compare(a, b) : (a ?? -1) - (b ?? -1));
+    const compare = (a, b) =>
+      typeof a === "string" ? collator.compare(a, b) : (a ?? -1) - (b ?? -1);
     const sign = this.descending ? -1 : 1;
     return this.#rows.filter(matches).sort((a, b) => sign * compare(value(a), value(b)));
   }
@@ -94,7 +96,8 @@ export class Table {
       const heading = this.#head.cells[index];
       const order = this.descending ? "descending" : "ascending";
       heading.ariaSort = column === this.sorted ? order : null;
-      heading.hidden = Boolean(column.optional) && this.#rows.every((row) => column.value(row) === null);
+      heading.hidden =
+        Boolean(column.optional) && this.#rows.every((row) => column.value(row) === null);
       shown.forEach((row, line) => {
         const cell = this.#body.rows[line].cells[index];
         cell.hidden = heading.hidden;

@@ -39,13 +39,22 @@ function showRound(last) {
   fill(round.number, count(last?.number));
   fill(round.age, last && `${duration(last.age_seconds)} ago`);
   fill(round.strip, last && stretch(last.age_seconds / last.period_seconds));
-  fill(round.facts, last ? `Every ${duration(last.period_seconds)}; took ${duration(last.seconds)}` : "None yet");
+  fill(
+    round.facts,
+    last ? `Every ${duration(last.period_seconds)}; took ${duration(last.seconds)}` : "None yet",
+  );
 }
 
 function showShares(tile, shares) {
   const marks = Object.keys(MEANINGS).filter((name) => shares[name] != null);
   const fact = (name, label) =>
-    el("span", { title: MEANINGS[name] }, mark(name), `${label} `, el("b", {}, percent(shares[name])));
+    el(
+      "span",
+      { title: MEANINGS[name] },
+      mark(name),
+      `${label} `,
+      el("b", {}, percent(shares[name])),
+    );
   const unproven = shares.planned != null && shares.bound === null;
   const facts = [
     fact("baseline", "baseline (popular files)"),

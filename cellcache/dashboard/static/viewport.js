@@ -26,7 +26,8 @@ export class Viewport {
     canvas.addEventListener("click", (event) => dragged < 5 && onClick(event));
     canvas.addEventListener("dblclick", (event) => this.#magnify(2, event));
     canvas.addEventListener("keydown", (event) => {
-      if (!(event.ctrlKey || event.metaKey || event.altKey) && this.press(event.key)) event.preventDefault();
+      if (!(event.ctrlKey || event.metaKey || event.altKey) && this.press(event.key))
+        event.preventDefault();
     });
     const onWheel = (event) => {
       if (!event.ctrlKey && !event.metaKey) return; // a plain wheel scrolls the page; a pinch sets ctrlKey
@@ -51,14 +52,18 @@ export class Viewport {
     const size = [this.canvas.clientWidth, this.canvas.clientHeight];
     const fits = size.map((pixels, axis) => (pixels - 2 * MARGINS[axis]) / this.#extent[axis]);
     const scale = this.#zoom * Math.min(...fits);
-    const place = (value, axis) => size[axis] / 2 + this.#shift[axis] + scale * (value - this.#centre[axis]);
+    const place = (value, axis) =>
+      size[axis] / 2 + this.#shift[axis] + scale * (value - this.#centre[axis]);
     return { scale, project: (point) => point.map(place) };
   }
 
   /** Return the area in pixels that the fleet covers, of the part in view. */
   coveredArea(scale) {
     const side = (extent, limit) => Math.min(Math.max(scale * extent, 100), limit);
-    return side(this.#extent[0], this.canvas.clientWidth) * side(this.#extent[1], this.canvas.clientHeight);
+    return (
+      side(this.#extent[0], this.canvas.clientWidth) *
+      side(this.#extent[1], this.canvas.clientHeight)
+    );
   }
 
   /** Act on a key, and say whether it is one of ours. */
@@ -85,7 +90,9 @@ export class Viewport {
   /** Zoom about the pointer, or without one, about the middle. */
   #magnify(factor, pointer) {
     const { clientWidth, clientHeight } = this.canvas;
-    const fixed = pointer ? [pointer.offsetX - clientWidth / 2, pointer.offsetY - clientHeight / 2] : [0, 0];
+    const fixed = pointer
+      ? [pointer.offsetX - clientWidth / 2, pointer.offsetY - clientHeight / 2]
+      : [0, 0];
     const zoom = Math.max(1, Math.min(this.#zoom * factor, MAX_ZOOM));
     const moved = (shift, axis) => fixed[axis] + ((shift - fixed[axis]) * zoom) / this.#zoom;
     this.#shift = zoom === 1 ? [0, 0] : this.#shift.map(moved);
