@@ -18,9 +18,7 @@ from cellcache.inputs.report import Report, counted
 def command(
     traces: Annotated[
         list[Path] | None,
-        typer.Argument(
-            metavar="TRACE...", help="Files or folders of events, sessions or positions."
-        ),
+        typer.Argument(metavar="TRACE", help="Files or folders of events, sessions or positions."),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the scenario to this JSON file.")

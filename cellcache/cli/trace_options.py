@@ -43,11 +43,12 @@ def _parameter(model: type[TraceOptions], name: str) -> inspect.Parameter:
     """Return the option for a field. Values stay text, since the model reads and checks them."""
     field = model.model_fields[name]
     kind = _TYPES.get(field.annotation, str | None)
+    has_default = field.default is not None and kind is not bool
     option = typer.Option(
         f"--{name.replace('_', '-')}",
-        help=field.description,
+        help=f"{field.description} Default: {field.default}." if has_default else field.description,
         metavar=field.title or None,
-        show_default=False if field.default is None or kind is bool else str(field.default),
+        show_default=False,
         rich_help_panel="Reading files" if name in TraceOptions.model_fields else "The scenario",
     )
     return inspect.Parameter(

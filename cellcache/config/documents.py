@@ -4,10 +4,11 @@ import gzip
 import json
 import os
 import secrets
+import shutil
 import zlib
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO, Self
 
@@ -49,9 +50,12 @@ class Document(Model):
             raise InputError(f"{path}: {explain(error)}") from None
 
     def save(self, path: StrPath) -> None:
-        """Write the document as JSON, replacing the file atomically."""
+        """Write the document as JSON, gzipped if the name ends in `.gz`, and atomically."""
+        if Path(path).suffix.lower() == ".toml":
+            raise InputError(f"{path}: cellcache writes JSON, so end the name in .json")
+        data = self.model_dump_json(exclude_none=True).encode() + b"\n"
         with replacing(path) as file:
-            file.write(self.model_dump_json(exclude_none=True).encode() + b"\n")
+            file.write(gzip.compress(data, mtime=0) if Path(path).suffix == ".gz" else data)
 
 
 @contextmanager
@@ -60,12 +64,14 @@ def replacing(path: StrPath) -> Iterator[BinaryIO]:
     target = Path(os.path.realpath(path))
     draft = target.parent / f".cellcache-{secrets.token_hex(6)}.part"
     try:
-        if target.exists() and not target.is_file():  # a device or pipe must not be replaced
+        if Path(path).exists() and not target.is_file():  # a device or pipe must not be replaced
             with Path(path).open("wb") as file:
                 yield file
             return
         try:
             with draft.open("x+b") as file:
+                with suppress(OSError):  # a file that was private stays so
+                    shutil.copymode(target, draft)
                 yield file
                 file.flush()
                 os.fsync(file.fileno())

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from cellcache.config import limits
 from cellcache.config.documents import Document, Model
-from cellcache.config.units import Size
+from cellcache.config.units import Size, size_schema
 
 
 def _summing_to_one(shares: dict[str, float]) -> dict[str, float]:
@@ -44,7 +44,7 @@ class File(Model):
     """An item of the catalogue."""
 
     id: Id
-    size: Annotated[Size, Field(ge=1)]
+    size: Annotated[Size, Field(ge=1), size_schema(1)]
 
 
 class Helper(Model):

@@ -4,7 +4,7 @@ import re
 from decimal import Decimal
 from typing import Annotated
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
 from cellcache.config.errors import InputError
 from cellcache.config.limits import MAX_BYTES
@@ -58,9 +58,18 @@ def _to_bytes(value: object) -> object:
     return parse_size(value) if isinstance(value, str) else value
 
 
-Size = Annotated[
-    int, Field(ge=0, le=MAX_BYTES), BeforeValidator(_to_bytes, json_schema_input_type=int | str)
-]
+def size_schema(least: int) -> WithJsonSchema:
+    """Describe a size in JSON Schema: a number of bytes, or text with a unit."""
+    number = {"type": "integer", "minimum": least, "maximum": MAX_BYTES}
+    text = {
+        "type": "string",
+        "pattern": r"^ *[0-9][0-9.eE+-]* *[A-Za-z]* *$",
+        "examples": ["30 MB"],
+    }
+    return WithJsonSchema({"anyOf": [number, text]})
+
+
+Size = Annotated[int, Field(ge=0, le=MAX_BYTES), BeforeValidator(_to_bytes), size_schema(0)]
 
 
 def _readable(size: int | str) -> int | str:

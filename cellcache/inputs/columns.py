@@ -4,21 +4,22 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import polars as pl
 
 from cellcache.config.errors import InputError
+from cellcache.config.limits import MAX_COLUMNS
 from cellcache.inputs.report import quoted, some
 from cellcache.inputs.text import UNDECODED
 
 Cells = Sequence[str]
-SAMPLE_ROWS = 100
+SAMPLE_ROWS = 50
 """The header must be among these first rows."""
 
-_UNITS = re.compile(
-    r"(.+?)(?:in)?([kmgt]i?b|[kmg]bps|[kmg]bits?|bytes|percent|deg|degrees|utc"
-    r"|[mun]?s|secs?|seconds|mins?|minutes|hours)"
+_WITH_UNIT = re.compile(
+    r"(.+?)(?: in)? ?([kmgt]i?b|[kmg]bps|bytes|percent|deg|degrees|utc|ms|seconds|minutes|hours)"
+    r"|(.+?)(?: in)? ([un]?s|secs?|mins?|h)"  # these also end ordinary words, so need a gap
 )
 _COORDINATE = re.compile(r"[-+]?(1[0-7]\d|\d?\d)[.,]\d+")
 
@@ -73,10 +74,9 @@ class Roles:
 
     def score(self, cells: Cells) -> int:
         """Return how many roles a row would name, if it were the header."""
-        keys = {key for cell in cells for key in _readings(cell)}
-        return sum(
-            not keys.isdisjoint(names.split()) or _key(self.named.get(role, "")) in keys
-            for role, names in self.usual.items()
+        titles = (cell for cell in cells[:MAX_COLUMNS] if not cell.isdigit())
+        return len(
+            {self._by_name.get(key) for title in titles for key in _readings(title)} - {None}
         )
 
     def find(self, table: Table) -> dict[str, Column]:
@@ -84,11 +84,10 @@ class Roles:
         found = {role: self._named(table, name) for role, name in self.named.items() if name}
         readings = [_readings(title) for title in table.header or ()]
         for role, names in self.usual.items():
-            for name in names.split() if table.header and role not in self.named else ():
-                taken = {column.index for column in found.values()}
-                if indices := [i for i, keys in enumerate(readings) if name in keys]:
-                    if not taken.isdisjoint(indices):
-                        continue
+            taken = {column.index for column in found.values()}
+            for name in () if role in self.named else names.split():
+                indices = [i for i, keys in enumerate(readings) if name in keys and i not in taken]
+                if indices:
                     found[role] = self._only(table, indices, readings[indices[0]][name])
                     break
         return found
@@ -100,6 +99,11 @@ class Roles:
         if UNDECODED in "".join(table.header or ()):
             advice = "the text is not UTF-8, so name its encoding with --encoding"
         return InputError(f"{table.name}: found no {what or role} column {seen}; {advice}")
+
+    @cached_property
+    def _by_name(self) -> dict[str, str]:
+        usual = {name: role for role, names in self.usual.items() for name in names.split()}
+        return usual | {_key(name): role for role, name in self.named.items() if name}
 
     def _named(self, table: Table, name: str) -> Column:
         titles = table.header or ()
@@ -173,8 +177,8 @@ def _readings(title: str) -> dict[str, str]:
     if len(title) > 100:
         return {}
     if match := re.fullmatch(r"(.+?)(?:[(\[](.*)[)\]]|(%))", title):
-        return {_key(match[1]): (match[2] or match[3] or "").strip(), _key(title): ""}
+        return {_key(title): "", _key(match[1]): (match[2] or match[3] or "").strip()}
     readings = {key: ""} if (key := _key(title)) else {}
-    if match := _UNITS.fullmatch(key):
-        readings[match[1]] = match[2]
+    if match := _WITH_UNIT.fullmatch(re.sub(r"[\W_]+", " ", title.casefold())):
+        readings[_key(match[1] or match[3])] = match[2] or match[4]
     return readings

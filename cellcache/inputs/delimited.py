@@ -18,14 +18,16 @@ _BEFORE_HEADER = re.compile(r"^#(?:Fields:)? +")  # as IIS and gnuplot write it
 
 def delimited_table(name: str, head: bytes, rest: Iterator[bytes], roles: Roles) -> Table:
     """Return the table in some blocks of text, of which `head` is the first."""
-    lines = head[: 2**18].decode(errors="ignore").split("\n")[:-1][:SAMPLE_ROWS]
-    lines = [_BEFORE_HEADER.sub("", line) for line in lines]
+    *top, below = head.split(b"\n", SAMPLE_ROWS)
+    lines = [_BEFORE_HEADER.sub("", line.decode()) for line in top]
     separator, rows = _split(lines, roles)
     header, start = find_header(name, rows, roles)
     data = [row for row in rows[start:] if any(row) and row != header]
+    if not data and re.search(rb"\w", below):
+        raise InputError(f"{name}: its first {SAMPLE_ROWS} lines hold no data")
     width = len(header) if header else _usual_width(data)[0]
     if width > MAX_COLUMNS:
-        raise InputError(f"{name}: {width:,} columns are past the limit of {MAX_COLUMNS:,}")
+        raise InputError(f"{name}: past the limit of {MAX_COLUMNS:,} columns")
     body = chain([head.split(b"\n", start)[-1]], rest)
 
     def read(columns: list[int]) -> Iterator[pl.DataFrame]:
@@ -65,7 +67,7 @@ def _cells(line: str, separator: str) -> Cells:
         cells = next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
         return [line]
-    return [cell.strip() for cell in cells]
+    return [cell.strip() for cell in cells[: MAX_COLUMNS + 1]]
 
 
 def _usual_width(rows: list[Cells]) -> tuple[int, float]:

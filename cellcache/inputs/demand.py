@@ -38,7 +38,7 @@ def logged_requests(log: Log, users: list[str], report: Report) -> list[dict[str
     """Return each user's requests. Clients match users by id, or else are dealt to them in turn."""
     index = {name: number for number, name in enumerate(users)}
     client = log.requests["client"].to_numpy()
-    clients = clients_of(log)
+    clients = log.seen("client")
     user = np.full(len(log.clients) + 1, NONE)  # NONE is the last index
     user[clients] = [index.get(log.clients[number], NONE) for number in clients]
     if (user == NONE).all():
@@ -64,16 +64,6 @@ def drawn_requests(catalogue: Catalogue, users: int, options: LearnOptions) -> l
     shape = (users, options.requests_per_user)
     draws = np.random.default_rng(options.seed).choice(len(files), shape, p=weights / weights.sum())
     return [dict(Counter(files[file] for file in row)) for row in np.sort(draws).tolist()]
-
-
-def clients_of(log: Log) -> list[int]:
-    """Return the clients that ask for anything, in the order in which they first do."""
-    return (
-        log.requests["client"]
-        .filter(log.requests["client"] != NONE)
-        .unique(maintain_order=True)
-        .to_list()
-    )
 
 
 def helpers_used(log: Log) -> dict[int, list[str]]:

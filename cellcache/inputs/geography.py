@@ -1,25 +1,23 @@
 """Positions on the Earth, and the sites that are nearest to them or within their range."""
 
-from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cellcache.config.arrays import Floats, Ints
+from cellcache.config.arrays import Floats, Indices
 from cellcache.config.errors import InputError
 from cellcache.config.limits import MAX_ENTRIES
 from cellcache.inputs.quantities import numbers
 from cellcache.inputs.rows import Rows
-
-if TYPE_CHECKING:
-    from scipy.spatial import KDTree
 
 EARTH_RADIUS = 6_371_000.0  # metres, the mean
 LATITUDE = "lat latitude gpslat gpslatitude latdd positionlat"
 LONGITUDE = "lon lng long longitude gpslon gpslng gpslongitude londd positionlong"
 
 _FAR = 50_000  # metres: no cell reaches this far
+_GRID = 800  # squares along each side
+_MARGIN = 0.01  # degrees of grid around the sites
+_UNSURE = -1
 
 
 def read_positions(rows: Rows, *, optional: bool = False) -> Floats:
@@ -40,14 +38,27 @@ def read_positions(rows: Rows, *, optional: bool = False) -> Floats:
     return positions
 
 
-@dataclass(frozen=True)
 class SiteMap:
-    positions: Floats
-    """(sites, 2) degrees of latitude and longitude."""
+    """Sites at (sites, 2) degrees of latitude and longitude."""
 
-    def nearest(self, positions: Floats) -> Ints:
+    def __init__(self, positions: Floats) -> None:
+        from scipy.spatial import KDTree  # slow to import, and traces of helpers do without
+
+        self._tree = KDTree(_in_space(positions))
+        self._corner = positions.min(axis=0) - _MARGIN
+        self._step = (positions.max(axis=0) + _MARGIN - self._corner) / _GRID
+        self._asked = 0
+
+    def nearest(self, positions: Floats) -> Indices:
         """Return the index of the site that is nearest to each position."""
-        return np.asarray(self._tree.query(_in_space(positions), workers=-1)[1], np.int64)
+        self._asked += len(positions)
+        site = np.full(len(positions), _UNSURE, np.int32)
+        if self._asked > _GRID**2 / 2:  # from about here the grid repays its making
+            squares = ((positions - self._corner) / self._step + 1).clip(0, _GRID + 1).astype(int)
+            site = self._grid[squares[:, 0], squares[:, 1]]
+        unsure = np.flatnonzero(site == _UNSURE)
+        site[unsure] = self._tree.query(_in_space(positions[unsure]), workers=-1)[1]
+        return site
 
     def within(self, positions: Floats, metres: float) -> list[list[int]]:
         """Return the indices of the sites within a great-circle distance of each position."""
@@ -77,10 +88,14 @@ class SiteMap:
             rows.report.warn(rows.table.name, message)
 
     @cached_property
-    def _tree(self) -> "KDTree":
-        from scipy.spatial import KDTree  # slow to import, and traces of helpers do without
-
-        return KDTree(_in_space(self.positions))
+    def _grid(self) -> Indices:
+        """For each square of a bordered grid, the site that is nearest to all of it, if any."""
+        centres = self._corner + (np.indices((_GRID, _GRID)).reshape(2, -1).T + 0.5) * self._step
+        distances, sites = map(np.asarray, self._tree.query(_in_space(centres), k=2, workers=-1))
+        # No point is more than half a diagonal from its square's centre: the triangle inequality.
+        diagonal = EARTH_RADIUS * np.hypot(*np.radians(self._step))
+        sure = np.where(distances[:, 1] - distances[:, 0] > diagonal, sites[:, 0], _UNSURE)
+        return np.pad(sure.reshape(_GRID, _GRID).astype(np.int32), 1, constant_values=_UNSURE)
 
 
 def _in_space(positions: Floats) -> Floats:

@@ -8,6 +8,7 @@ import polars as pl
 
 from cellcache.config.arrays import Bools, Indices
 from cellcache.config.errors import InputError
+from cellcache.inputs.report import Report, some
 from cellcache.inputs.rows import PADDING, Rows
 from cellcache.inputs.text import UNDECODED
 
@@ -23,8 +24,17 @@ _FAULT = re.compile("|".join(f"({pattern})" for pattern in _FAULTS.values()))
 
 
 def canonical(name: str) -> str:
-    """Return an id without padding, and with accents in the one form that Unicode prefers."""
-    return unicodedata.normalize("NFC", name.strip(PADDING))
+    """Return an id without padding, and with one form for each accent and for a space."""
+    return unicodedata.normalize("NFC", name.strip(PADDING).replace("\xa0", " "))
+
+
+def warn_of_lookalikes(place: str, kind: str, names: list[str], report: Report) -> None:
+    """Warn of ids that differ only as typing does. They may really be two, so they stay apart."""
+    ids = pl.Series(names, dtype=pl.String)
+    looks = ids.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\s+|[.,;]$", "")
+    if len(alike := looks.filter(looks.is_duplicated())):
+        pair = some(ids.filter(looks == alike[0]).to_list())
+        report.warn(place, f"took {pair} for different {kind}, although they look alike")
 
 
 class Ids:

@@ -72,9 +72,15 @@ def build(sources: Sources, options: LearnOptions, report: Report) -> Scenario:
     content = None if sources.content is None else content_sizes(Path(sources.content))
     log = None
     if sources.requests:
-        log = read_log(sources.requests, content, presence, options, report)
+        log = read_log(
+            sources.requests,
+            content,
+            None if options.same_popularity else presence,
+            options,
+            report,
+        )
         catalogue = log.catalogue
-        _add_helpers(helpers, [name for name in log.helpers if name != "-"], sites)
+        _add_helpers(helpers, [log.helpers[number] for number in log.seen("helper")], sites)
         if presence and not options.same_popularity:
             for name, popularity in demand.local_popularity(log, report).items():
                 helpers[name]["popularity"] = popularity
@@ -142,7 +148,7 @@ def _placed_crowd(
     ranges = site_map.within(positions, options.range or 0)
     if not (covered := sum(map(bool, ranges))):
         logger.warning("no user is within %g metres of a site; check --range", options.range)
-    if log and demand.clients_of(log):
+    if log and log.seen("client"):
         requests, origin = demand.logged_requests(log, ids, report), ""
     else:
         requests, origin = demand.drawn_requests(catalogue, len(ids), options), ", made up"
@@ -156,7 +162,7 @@ def _placed_crowd(
 
 def _logged_crowd(log: Log, helpers: dict[str, Fields], report: Report) -> list[Fields]:
     """Return a log's clients as users, in range of the helpers that it shows them at."""
-    clients, used = demand.clients_of(log), demand.helpers_used(log)
+    clients, used = log.seen("client"), demand.helpers_used(log)
     if not clients or (helpers and not used):
         raise InputError(
             f"{log.name}: it does not say {'where its clients are' if clients else 'who asks'}; "

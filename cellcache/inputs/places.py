@@ -16,7 +16,7 @@ from cellcache.config.scenario import Scenario
 from cellcache.config.units import parse_share, parse_size
 from cellcache.inputs.columns import Column, Roles, Table, guess_position
 from cellcache.inputs.geography import LATITUDE, LONGITUDE, SiteMap, read_positions
-from cellcache.inputs.ids import Ids, canonical
+from cellcache.inputs.ids import Ids, canonical, warn_of_lookalikes
 from cellcache.inputs.options import LearnOptions, TraceOptions
 from cellcache.inputs.quantities import parse_slot_bytes, read_each
 from cellcache.inputs.report import Report, quoted, some
@@ -96,6 +96,9 @@ def read_sites(source: Source, options: TraceOptions, report: Report) -> Sites:
                 )
     if not helpers:
         raise InputError(f"{table.name}: it holds no sites")
+    warn_of_lookalikes(table.name, "sites", list(helpers), report)
+    if "lat" in columns and (bare := [name for name, site in helpers.items() if not site]):
+        report.warn(table.name, f"took {some(bare)} for sites, though no more is said of them")
     return Sites(table.name, helpers)
 
 

@@ -36,11 +36,12 @@ def numbers(cells: pl.Series) -> Floats:
 def read_each(rows: Rows, role: str, parse: Callable[[str], T]) -> list[T | None]:
     """Parse a column of quantities, each with its own unit or the header's. Blanks give None."""
     cells = rows.text(role)
+    decimal = rows.options.decimal or _decimal_mark(rows[role])
     parsed: dict[str, T] = {}
     faults: dict[str, list[str]] = {}
     for cell in cells.filter(rows.kept & ~rows.blank(role)).unique(maintain_order=True):
         try:
-            parsed[cell] = parse(_plain(cell, rows.columns[role].unit, rows.options.decimal))
+            parsed[cell] = parse(_plain(cell, rows.columns[role].unit, decimal))
         except InputError as error:
             faults.setdefault(re.sub(r"""^(['"]).*?\1 """, "", str(error)), []).append(cell)
     for fault, bad in faults.items():
@@ -74,6 +75,18 @@ def parse_slot_bytes(text: str, slot_seconds: float) -> int:
     if match[2] == "BPS" or re.search("[mg]b/s", text):
         raise InputError("could be bits or bytes; write Mbit/s or MB/s")
     return int(parse_size(match[1]) * slot_seconds / (1 if match[2][0] == "B" else 8))
+
+
+def _decimal_mark(cells: pl.Series) -> str | None:
+    """Return the mark that a column uses for decimals, if some of its cells show it."""
+    if cells.dtype != pl.String:
+        return "."
+    marks = [
+        mark
+        for mark, other in (".,", ",.")
+        if cells.str.contains(rf"\d[{mark}](\d\d?|\d{{4,}})(\D|$)|\d[{other}]\d{{3}}[.,]\d").any()
+    ]
+    return marks[0] if len(marks) == 1 else None
 
 
 def _plain(cell: str, column_unit: str, decimal: str | None) -> str:

@@ -14,11 +14,11 @@ from cellcache.config.errors import InputError
 from cellcache.config.units import parse_size
 from cellcache.inputs.catalogue import Catalogue
 from cellcache.inputs.columns import Column, Roles, Table, most_are
-from cellcache.inputs.ids import NONE, Ids, canonical
+from cellcache.inputs.ids import NONE, Ids, canonical, warn_of_lookalikes
 from cellcache.inputs.options import LearnOptions
 from cellcache.inputs.places import HELPER_NAMES, USER_NAMES
 from cellcache.inputs.presence import Presence
-from cellcache.inputs.quantities import parse_count, read_amounts
+from cellcache.inputs.quantities import numbers, parse_count, read_amounts
 from cellcache.inputs.report import Report, counted, some
 from cellcache.inputs.rows import Rows, batches, describe
 from cellcache.inputs.tables import Source, each_file, open_table
@@ -62,6 +62,10 @@ class Log:
     requests: pl.DataFrame
     """In the log's order: indices `file`, `client` and `helper`, or NONE, and a weight `count`."""
 
+    def seen(self, column: str) -> list[int]:
+        """Return the clients or helpers that have any request, in the order of their first."""
+        return [n for n in self.requests[column].unique(maintain_order=True) if n != NONE]
+
 
 def read_log(
     sources: Sequence[Source],
@@ -98,6 +102,7 @@ def read_log(
     if not weights.any():
         raise InputError(f"{name}: every file that it asks for is {fault}")
     report.note("Requests", f"{counted(requests.height, 'row')} in {counted(len(names), 'table')}")
+    warn_of_lookalikes(name, "clients", reader.clients.names, report)
     catalogue = Catalogue(sizes, dict(zip(sizes, weights.tolist(), strict=True)))
     return Log(name, catalogue, reader.clients.names, reader.helpers.names, requests)
 
@@ -112,12 +117,11 @@ class _Reader:
         self.clients = Ids("clients", 5 * limits.MAX_USERS)
         self.helpers = Ids("helpers", limits.MAX_HELPERS)
         self.parts: list[pl.DataFrame] = []
-        for name in presence.trace.helpers if presence else ():
-            self.helpers.number(name)
-        # The trace's users come first, so that a client's number is also its number there.
-        self._traced = (
-            [self.clients.number(name) for name in presence.trace.users] if presence else []
-        )
+        if presence:  # the trace's ids come first, so that they have the same numbers here
+            for name in presence.trace.helpers:
+                self.helpers.number(name)
+            for name in presence.trace.users:
+                self.clients.number(name)
 
     def add(self, source: Source, sizes_are_known: bool) -> str:
         """Read one table, and return its name."""
@@ -130,10 +134,12 @@ class _Reader:
             self._report.warn(table.name, f"it has no header, so took {describe(columns)}")
         if "file" not in columns:
             raise self._roles.missing(table, "file")
-        if not (
-            "size" in columns or sizes_are_known or "file_size" in self._options.model_fields_set
-        ):
+        is_size_given = sizes_are_known or "file_size" in self._options.model_fields_set
+        if "size" not in columns and not is_size_given:
             raise InputError(f"{self._roles.missing(table, 'size')}, or give --file-size")
+        if "count" in columns and "size" in columns and "size" not in columns["size"].title.lower():
+            message = f"took {columns['size']} for the size of a file, not for all bytes sent"
+            self._report.warn(table.name, message)
         self._report.note("Request columns", describe(columns))
         for rows in batches(table, columns, self._options, self._report):
             self.parts.append(self._requests(rows))
@@ -145,13 +151,10 @@ class _Reader:
             method = rows.text("method").str.to_uppercase()
             rows.skip((method != "GET").to_numpy(), "the method is not GET")
         if "status" in rows:
-            status = rows.text("status").str.extract(r"\b([1-5]\d\d)\b").fill_null("")
-            rows.reject(
-                (status == "").to_numpy() & ~rows.blank("status"), "status", "is no HTTP code"
-            )
-            is_whole = (status == "200").to_numpy()
-            is_served = status.is_in(["200", "206", "304"]).to_numpy()
-            rows.skip(~is_served, "the status is not 200, 206 or 304")
+            status = numbers(rows.text("status").str.replace(r"^\w+/|\s+[A-Za-z].*", ""))  # 200 OK
+            rows.reject(np.isnan(status), "status", "is not a number")
+            rows.skip(~np.isin(status, (200, 206, 304)), "the status is not 200, 206 or 304")
+            is_whole = status == 200
         size = np.full(len(rows), float(self._options.file_size))
         if "size" in rows:
             size = np.where(is_whole, np.nan_to_num(read_amounts(rows, "size", parse_size)), 0)
@@ -160,28 +163,21 @@ class _Reader:
             count = read_amounts(rows, "count", parse_count)
             rows.reject(np.isnan(count), "count", "is not a number")
         file = self.files.read(rows, "file")
-        client, helper = (
-            self._optional(rows, "client", self.clients),
-            self._optional(rows, "helper", self.helpers),
-        )
-        if (
-            self._presence
-            and "helper" not in rows
-            and "time" in rows
-            and not self._options.same_popularity
-        ):
-            is_traced = (client != NONE) & (client < len(self._traced))
-            if is_traced.any():
+        client = _optional_ids(rows, "client", self.clients)
+        helper = _optional_ids(rows, "helper", self.helpers)
+        if self._presence and "helper" not in rows and "time" in rows:
+            traced = np.where(client < len(self._presence.trace.users), client, NONE)
+            if (traced != NONE).any():
                 [(_, [time])] = with_times(iter([rows]), "time")
-                helper = self._presence.locate(np.where(is_traced, client, NONE), time)
+                helper = self._presence.locate(traced, time)
         part = {"file": file, "client": client, "helper": helper, "count": count, "size": size}
         return pl.DataFrame(part).filter(rows.kept)
 
-    @staticmethod
-    def _optional(rows: Rows, role: str, ids: Ids) -> Indices:
-        if role not in rows:
-            return np.full(len(rows), NONE, np.int32)
-        return np.where(rows.blank(role), NONE, ids.read(rows, role, optional=True))
+
+def _optional_ids(rows: Rows, role: str, ids: Ids) -> Indices:
+    if role not in rows:
+        return np.full(len(rows), NONE, np.int32)
+    return np.where(rows.blank(role), NONE, ids.read(rows, role, optional=True))
 
 
 def _guess(table: Table) -> dict[str, Column]:

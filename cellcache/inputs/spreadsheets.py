@@ -18,7 +18,10 @@ _NOT_TEXT = re.compile(
     rf"|(?=.*\d)([\d\s.,:/%$€£()+-]|(?<=\d)e|[ap]m$|{_MONTH})+",  # numbers, dates and times
     re.IGNORECASE | re.DOTALL,
 )
-_SURVIVES = re.compile(r"0|[1-9][0-9]{0,10}")  # shown, and saved again, digit for digit
+_SURVIVES = re.compile(
+    r"0|[1-9][0-9]{0,10}"  # shown, and saved again, digit for digit
+    r"|(?!\d+(\.\d{3})+$)\d+(\.\d+){3}|\d\d(:\d\d){5}"  # addresses, unless like thousands
+)
 
 
 def allocation_rows(scenario: Scenario, plan: Plan) -> Iterator[Row]:

@@ -10,7 +10,7 @@ from typing import Any, Protocol, TypeAlias
 import polars as pl
 
 from cellcache.config import limits
-from cellcache.config.documents import StrPath
+from cellcache.config.documents import StrPath, check_expansion
 from cellcache.config.errors import InputError
 from cellcache.inputs.catalogue import files_under
 from cellcache.inputs.columns import Cells, Roles, Table
@@ -61,9 +61,10 @@ def open_table(source: Source, roles: Roles, options: TraceOptions, report: Repo
     path = Path(source)
     match _signature(path):
         case b"PAR1":
-            return _typed_table(str(path), pl.scan_parquet(path.absolute(), glob=False))
+            frame = pl.scan_parquet(path.absolute(), glob=False)
+            return _typed_table(str(path), frame, path.stat().st_size)
         case b"PK\x03\x04":
-            return workbook_table(path, options.sheet, roles)
+            return workbook_table(path, options.sheet, roles, report)
     text = blocks(path, options.encoding, report)
     head = next(text, b"")
     if is_web_log(head):
@@ -86,12 +87,14 @@ def _signature(path: Path) -> bytes:
         raise InputError(f"{path}: {error.strerror}") from None
 
 
-def _typed_table(name: str, frame: pl.LazyFrame) -> Table:
+def _typed_table(name: str, frame: pl.LazyFrame, stored_bytes: int | None = None) -> Table:
     with _damage_refused(name):
         types = frame.collect_schema()
         height = frame.select(pl.len()).collect().item()
     if height > limits.MAX_ROWS:
         raise InputError(f"{name}: {height:,} rows are past the limit of {limits.MAX_ROWS:,}")
+    if stored_bytes:
+        check_expansion(name, stored_bytes, 8 * height)
 
     def column(index: int) -> pl.Expr:
         kind = types.dtypes()[index]

@@ -68,7 +68,8 @@ def _recoded(chunks: Iterator[bytes], encoding: str, path: Path) -> Iterator[byt
 
 
 def _lines(chunks: Iterator[bytes], path: Path) -> Iterator[bytes]:
-    rest = b""
+    """Cut at line ends. A block waits for the next, so that an unended last line can join it."""
+    block = rest = b""
     for chunk in chunks:
         data = rest + chunk
         if b"\r" in data:  # a last one waits, since its line feed may be in the next chunk
@@ -78,10 +79,11 @@ def _lines(chunks: Iterator[bytes], path: Path) -> Iterator[bytes]:
         rest = data[end:]
         if len(rest) > limits.MAX_LINE_BYTES:
             raise InputError(f"{path}: a line is past the limit of {limits.MAX_LINE_BYTES:,} bytes")
-        if end:
-            yield data[:end]
-    if rest := rest.rstrip(b"\r\x1a"):  # DOS ends a file with ^Z
-        yield rest + b"\n"
+        if end and block:
+            yield block
+        block = data[:end] or block
+    rest = rest.rstrip(b"\r\x1a")  # DOS ends a file with ^Z
+    yield block + rest + b"\n" if rest else block
 
 
 def _mended(lines: Iterator[bytes], path: Path, report: Report) -> Iterator[bytes]:

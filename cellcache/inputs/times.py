@@ -18,7 +18,9 @@ from cellcache.inputs.rows import PADDING, Rows
 
 SECOND = 10**6
 NO_TIME = np.iinfo(np.int64).min
-LOOKS_LIKE_TIME = re.compile(r"\d{9,19}([.,]\d+)?|.*\d{4}.*\d:\d\d.*|.*[/.-]\d\d[ T]\d+:\d\d.*")
+LOOKS_LIKE_TIME = re.compile(
+    r"\d{9,19}([.,]\d+)?|\d\.\d+[Ee]\+?(0?9|1\d)|.*\d{4}.*\d:\d\d.*|.*[/.-]\d\d[ T]\d+:\d\d.*"
+)
 
 _NO_SUCH_TIME = NO_TIME + 1  # on the clock of that zone, or else it shows that time twice
 _FURTHEST = 25 * 10**10 * SECOND  # in the year 9892
@@ -184,11 +186,13 @@ def _checked(rows: Rows, roles: tuple[str, ...], columns: list[Ints]) -> tuple[R
             continue
         is_unread = times == NO_TIME
         is_given = np.ones(len(rows), bool) if role == roles[0] else ~rows.blank(role)
-        rows.reject(is_unread & is_given, role, "cannot be read; --time-format gives its form")
+        form = rows.options.time_format
+        advice = f" as {form!r}" if form else "; --time-format gives its form"
+        rows.reject(is_unread & is_given, role, f"cannot be read{advice}")
         zone = rows.options.time_zone
         rows.reject(times == _NO_SUCH_TIME, role, f"comes twice or never in {zone}; add its offset")
         is_odd = ~is_unread & ((times < _PLAUSIBLE[0]) | (times >= _PLAUSIBLE[1]))
-        if not rows.options.time_format and 2 * is_odd.sum() < (~is_unread).sum():
+        if not form and 2 * is_odd.sum() < (~is_unread).sum():
             rows.reject(is_odd, role, "is decades away from the others")
         rows.reject(~is_unread & (np.abs(times) > _FURTHEST), role, "is past the year 9000")
     return rows, columns

@@ -17,10 +17,11 @@ TIME_NAMES = "time timestamp datetime ts eventtime unixtime epoch unix recordeda
 TRACE = Roles(
     {
         "user": f"{USER_NAMES} trackid nodeid node name id",
-        "time": "start starttime sessionstart sessionstarttime acctstarttime startedat begin "
-        "connected connectedat connecttime associationtime assoctime associated login logintime "
-        f"{TIME_NAMES} firstseen seen lastseen",
+        "time": f"{TIME_NAMES} seen",
         "date": "date startdate day",
+        "start": "start starttime sessionstart sessionstarttime acctstarttime startedat begin "
+        "connected connectedat connecttime associationtime assoctime associated login logintime "
+        "firstseen",
         "end": "end endtime sessionend sessionendtime acctstoptime endedat stoptime disconnected "
         "disconnectedat disconnecttime disassociationtime disassoctime disassociated logout "
         "logouttime stop finish lastseen",
@@ -36,6 +37,7 @@ TRACE = Roles(
 _MEASUREMENTS = re.compile(
     r"(?i)(speed|alt|ele|head|bearing|course|accuracy|[hvp]dop|sat|rssi|signal|snr|channel).*|"
 )
+_VAGUE_PLACE = re.compile(r"(?i)location|station")
 _NOT_IDS = re.compile(r"[01]|-\d+|-?\d+[.,]\d+")  # flags, signal strengths, speeds
 
 
@@ -46,36 +48,61 @@ def trace_columns(
     columns = roles.find(table)
     if table.header is None:
         columns |= _guess(table, columns, sites, options, report)
-    if "time" not in columns and "date" in columns:
-        columns["time"] = columns.pop("date")
-    if "end" not in columns and "end_date" in columns:
-        columns["end"] = columns.pop("end_date")
-    if "time" not in columns:
-        raise roles.missing(table, "time")
-    unused = ["duration"] if "end" in columns else []
-    if "lat" in columns and "lon" in columns and not _helper_wins(columns, roles):
-        unused += ["helper", "event", "end", "end_date", "duration"]
-    elif "helper" in columns:
-        unused += ["lat", "lon"]
-    else:
-        role = "lon" if "lat" in columns else "lat" if "lon" in columns else "helper"
-        raise roles.missing(table, role, "helper or position" if role == "helper" else role)
+    _settle_place(table, columns, roles)
+    _settle_time(table, columns, roles)
     if options.user_per_file:
-        unused.append("user")
+        columns.pop("user", None)
     elif "user" not in columns:
         # Any column that we do not know could tell users apart.
         known = {column.index for column in columns.values()}
         others = (title for i, title in enumerate(table.header or ()) if i not in known)
         if not all(map(_MEASUREMENTS.fullmatch, others)):
             raise InputError(f"{roles.missing(table, 'user')}, or say --user-per-file")
+    return columns
+
+
+def _settle_place(table: Table, columns: dict[str, Column], roles: Roles) -> None:
+    """Keep either the helper or the position. A helper was measured, so it wins if it is one."""
+    has_position = "lat" in columns and "lon" in columns
+    if "helper" not in columns and not has_position:
+        role = "lon" if "lat" in columns else "lat" if "lon" in columns else "helper"
+        raise roles.missing(table, role, "helper or position" if role == "helper" else role)
+    is_doubtful = "helper" not in columns or (
+        "helper" not in roles.named
+        and ("lat" in roles.named or _VAGUE_PLACE.match(columns["helper"].title))
+    )
+    if has_position and is_doubtful:
+        _drop(columns, "helper", "event", "end", "end_date", "duration")
+    else:
+        _drop(columns, "lat", "lon")
+
+
+def _settle_time(table: Table, columns: dict[str, Column], roles: Roles) -> None:
+    """Keep `time`, which is also a session's start, and at most one of `end` and `duration`."""
+    if "end" not in columns and "end_date" in columns:
+        columns["end"] = columns.pop("end_date")
+    # Beside an event, a duration is of the session so far, as RADIUS logs it.
+    is_so_far = "event" in columns and "start" not in columns and "duration" not in roles.named
+    if "end" in columns or is_so_far:
+        _drop(columns, "duration")
+    is_session = "end" in columns or "duration" in columns
+    if is_session:
+        _drop(columns, "event")
+    # Beside a time, a start is of something else, such as a bus's trip, unless it has an end.
+    start = columns.pop("start", None)
+    if start and "time" not in roles.named and (is_session or "time" not in columns):
+        columns["time"] = start
+    if "time" not in columns:
+        if "date" not in columns:
+            raise roles.missing(table, "time")
+        columns["time"] = columns.pop("date")
     if "end" in columns and "date" in columns:
         columns.setdefault("end_date", columns["date"])
-    return {role: column for role, column in columns.items() if role not in unused}
 
 
-def _helper_wins(columns: dict[str, Column], roles: Roles) -> bool:
-    """Say whether to believe the column of helpers, in a table that also has positions."""
-    return "helper" in columns and ("helper" in roles.named or "lat" not in roles.named)
+def _drop(columns: dict[str, Column], *roles: str) -> None:
+    for role in roles:
+        columns.pop(role, None)
 
 
 def _guess(
@@ -89,7 +116,7 @@ def _guess(
     taken = {column.index for column in named.values()}
     values = {index: cells for index, cells in table.values().items() if index not in taken}
     found: dict[str, Column] = {}
-    if "time" not in named:
+    if not named.keys() & {"time", "start"}:
         times = [index for index, cells in values.items() if most_are(LOOKS_LIKE_TIME, cells)]
         if not times or (times[1:] and not _are_start_and_end(table, times)):
             raise TRACE.missing(table, "time", "single time")

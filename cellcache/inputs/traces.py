@@ -1,7 +1,7 @@
 """Reading traces of any kind into one form: who was where from when."""
 
 import os
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +14,7 @@ from cellcache.config.arrays import Bools, Indices, Ints
 from cellcache.config.errors import InputError
 from cellcache.inputs.columns import Column, Table
 from cellcache.inputs.geography import SiteMap, read_positions
-from cellcache.inputs.ids import NONE, Ids
+from cellcache.inputs.ids import NONE, Ids, warn_of_lookalikes
 from cellcache.inputs.options import TraceOptions
 from cellcache.inputs.places import Sites
 from cellcache.inputs.report import Report, counted, some
@@ -26,9 +26,11 @@ from cellcache.inputs.trace_columns import TRACE, trace_columns
 AWAY = NONE
 """In place of a helper: the user has departed."""
 
+_Columns = tuple[Indices, Ints, Indices]  # user, time, helper
+
 _DEPARTURE = (
-    r"(?i)dis-?assoc|de-?assoc|de-?auth|disconn|detach|log(ged)?.?(out|off)|offline"
-    r"|\b(leave|left|depart\w*|exit|stop|end|off|down)\b"
+    r"(?i)dis-?assoc|de-?assoc|de-?auth|disconn|detach|(log|sign)(g?ed)?.?(out|off)|offline"
+    r"|timed?.?out|expir|terminat|depart|(\b|_)(leave|left|exit|stop|end|ended|off|down)(\b|_)"
 )
 _FAILURE = r"(?i)fail|reject|denied|refused"
 
@@ -66,7 +68,8 @@ def read_trace(
             continue
         columns = trace_columns(table, roles, sites.helpers if sites else (), options, report)
         per_file = "" if "user" in columns else ", one user in each file"
-        if per_file and table.header and not options.user_per_file:
+        is_usual = len(files) > 1 and not table.header  # as at Dartmouth
+        if per_file and not is_usual and not options.user_per_file:
             report.warn(table.name, "it has no column of users, so took each file for one user")
         report.note("Trace columns", describe(columns) + per_file)
         reader.add(table, columns, owner)
@@ -94,6 +97,7 @@ class _Reader:
             self._helpers.number(name)
         self._events: list[pl.DataFrame] = []
         self._sessions: list[pl.DataFrame] = []
+        self._event_words: dict[str, set[str]] = defaultdict(set)
         self.rows = 0
 
     def add(self, table: Table, columns: dict[str, Column], owner: str) -> None:
@@ -129,16 +133,17 @@ class _Reader:
             self._events.insert(0, _as_events(pl.concat(self._sessions)))
         events = pl.concat(self._events, rechunk=False)
         self._events, self._sessions = [], []
-        user, time, helper = (events.drop_in_place(c).to_numpy() for c in events.columns)
-        order = _stable_order(user, time)
-        user, time, helper = user[order], time[order], helper[order]
-        del order
+        user, time, helper = _sorted(*(events.drop_in_place(c).to_numpy() for c in events.columns))
         if helper.min() < AWAY:
-            user, time, helper = _kept(_departures_that_count(user, helper), user, time, helper)
+            user, time, helper = _taken(_departures_that_count(user, helper), user, time, helper)
         helpers, helper = self._renumbered(helper)
+        warn_of_lookalikes(name, "helpers", helpers, self._report)
+        warn_of_lookalikes(name, "users", self._users.names, self._report)
+        for topic, words in self._event_words.items():
+            self._report.note(topic, some(sorted(words), 8) or "none")
         marks_departures = bool(helper.min() == AWAY)
         is_latest = np.append((user[1:] != user[:-1]) | (time[1:] != time[:-1]), True)
-        user, time, helper = _kept(is_latest, user, time, helper)
+        user, time, helper = _taken(is_latest, user, time, helper)
         return Trace(name, self._users.names, helpers, user, time, helper, marks_departures)
 
     def _associations(self, rows: Rows) -> Indices:
@@ -147,8 +152,8 @@ class _Reader:
             return self._helpers.read(rows, "helper")
         events = rows.text("event")
         leaves = events.str.contains(_DEPARTURE)
-        for event in events.filter(leaves).unique().sort().head(10):
-            self._report.note("Departures", f"{rows.columns['event']} is {some([event])}")
+        for topic, which in {"Events of presence": ~leaves, "Events of departure": leaves}.items():
+            self._event_words[topic].update(events.filter(which).unique().sort().head(100))
         is_leaving = leaves.to_numpy()
         rows.skip(events.str.contains(_FAILURE).to_numpy() & ~is_leaving, "the event is a failure")
         helper = self._helpers.read(rows, "helper", optional=is_leaving)
@@ -158,7 +163,7 @@ class _Reader:
         if not self._sites or not self._sites.helpers:
             raise InputError(f"{rows.table.name}: it holds positions, so give the sites by --sites")
         self._map = self._map or self._sites.map()
-        positions = read_positions(rows)[rows.kept]
+        positions = read_positions(rows).compress(rows.kept, axis=0)
         self._map.check_near(rows, positions)
         helper = np.zeros(len(rows), np.int32)
         helper[rows.kept] = self._map.nearest(positions)
@@ -228,33 +233,23 @@ def _departures_that_count(user: Indices, helper: Indices) -> Bools:
     return counts
 
 
-def _kept(
-    which: Bools, user: Indices, time: Ints, helper: Indices
-) -> tuple[Indices, Ints, Indices]:
-    return (user, time, helper) if which.all() else (user[which], time[which], helper[which])
+def _taken(rows: Bools | Ints, user: Indices, time: Ints, helper: Indices) -> _Columns:
+    return user[rows], time[rows], helper[rows]
 
 
-def _stable_order(user: Indices, time: Ints) -> Ints:
-    """Sort by user, then time, then row. Plain numbers sort many times faster than indices do."""
-    row_bits = len(user).bit_length()
-    key = time - time.min()
-    for step in (10**6, 10**3):  # most traces count whole seconds
-        if not (key[:1000] % step).any() and np.array_equal(coarse := key // step, -(-key // step)):
-            key = coarse
-            break
-    time_bits = int(key.max()).bit_length()
-    if int(user.max()).bit_length() + time_bits + row_bits <= 63:
-        key |= user.astype(np.int64) << time_bits
-        return _order_of_small(key, row_bits)
-    fits = time_bits + row_bits <= 63
-    by_time = _order_of_small(key, row_bits) if fits else np.argsort(key, kind="stable")
-    return by_time[_order_of_small(user[by_time].astype(np.int64), row_bits)]
+def _sorted(user: Indices, time: Ints, helper: Indices) -> _Columns:
+    """Sort rows by user, then time, and keep the order of ties."""
+    user, time, helper = _taken(_order_by(user), user, time, helper)
+    if not ((time[1:] < time[:-1]) & (user[1:] == user[:-1])).any():  # as in most files
+        return user, time, helper
+    order = pl.arg_sort_by("time", maintain_order=True)
+    by_time = pl.DataFrame({"time": time}).select(order).to_series().to_numpy()
+    return _taken(by_time[_order_by(user[by_time])], user, time, helper)
 
 
-def _order_of_small(keys: Ints, row_bits: int) -> Ints:
-    """Return the stable order of keys that leave room for a row's number, overwriting them."""
-    keys <<= row_bits
-    keys |= np.arange(len(keys))
-    keys.sort()
-    keys &= (1 << row_bits) - 1
-    return keys
+def _order_by(user: Indices) -> Ints:
+    """Sort 16 bits at a time, which numpy does in linear time."""
+    order = np.argsort(user.astype(np.uint16), kind="stable")
+    if user.max() >= 2**16:
+        order = order[np.argsort((user[order] >> 16).astype(np.uint16), kind="stable")]
+    return order

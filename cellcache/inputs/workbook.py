@@ -13,17 +13,17 @@ from cellcache.config import limits
 from cellcache.config.documents import check_expansion
 from cellcache.config.errors import InputError
 from cellcache.inputs.columns import SAMPLE_ROWS, Cells, Roles, Table, find_header
-from cellcache.inputs.report import some
+from cellcache.inputs.report import Report, some
 from cellcache.inputs.text import BLOCK_BYTES
 
 _CELL = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)(\d+)["']""")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 
 
-def workbook_table(path: Path, sheet: str | None, roles: Roles) -> Table:
+def workbook_table(path: Path, sheet: str | None, roles: Roles, report: Report) -> Table:
     """Return the sheet that is named, or else the one whose header suits the roles best."""
     try:
-        _check_size(path)
+        _inspect(path, report)
         book = fastexcel.read_excel(path.read_bytes())
         names = [sheet] if sheet in book.sheet_names else book.sheet_names
         if sheet and sheet not in names and len(names) > 1:
@@ -49,20 +49,23 @@ def workbook_table(path: Path, sheet: str | None, roles: Roles) -> Table:
     name = f"{path}, sheet {best[0]!r}"
     cells, rows = sheets[best[0]], tops[best[0]]
     header, start = find_header(name, rows, roles)
+    sample = [row for row in rows[start:] if any(row)]
+    if not sample and cells.height > len(rows):
+        raise InputError(f"{name}: its first {SAMPLE_ROWS} rows hold no data")
 
     def read(columns: list[int]) -> Iterator[pl.DataFrame]:
         # A time of day, or a duration, comes with the day from which spreadsheets count.
         chosen = {str(i): pl.nth(i).str.strip_prefix("1899-12-31 ") for i in columns}
         yield cells.select(**chosen).with_row_index("line", 1).slice(start)
 
-    return Table(name, header, [row for row in rows[start:] if any(row)], read, "row")
+    return Table(name, header, sample, read, "row")
 
 
 def _top(cells: pl.DataFrame) -> list[Cells]:
     return [[(cell or "").strip() for cell in row] for row in cells.head(SAMPLE_ROWS).rows()]
 
 
-def _check_size(path: Path) -> None:
+def _inspect(path: Path, report: Report) -> None:
     """Refuse a workbook that would fill memory: the reader holds every cell, even empty ones."""
     stored, expanded = path.stat().st_size, 0
     with zipfile.ZipFile(path) as archive:
@@ -74,6 +77,8 @@ def _check_size(path: Path) -> None:
                     check_expansion(path, stored, expanded)
                     if expanded > limits.MAX_WORKBOOK_BYTES:
                         raise InputError(f"{path}: past the limit of 1 GiB; save it as CSV")
+                    if b' t="e"' in overlap + chunk:
+                        report.warn(str(path), "took cells with errors, like #N/A, for empty ones")
                     cells, overlap = _CELL.findall(overlap + chunk), chunk[-64:]
                     rows = max([rows, *{int(row) for _, row in cells}])
                     columns = max([columns, *map(_column_number, {name for name, _ in cells})])

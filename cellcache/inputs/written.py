@@ -73,7 +73,7 @@ class _Written(Document):
 
 def read_toml(path: Path) -> Scenario:
     """Read and check a TOML scenario, and any files that it points at."""
-    text = read_text(path)
+    text = re.sub(r"\r\n?", "\n", read_text(path))
     if _DEEP_KEY.search(text):
         raise InputError(f"{path}: nested too deeply")
     try:
