@@ -7,6 +7,7 @@ import argparse
 import logging
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import cellcache
 from benchmarks.mobility_cases import small_cases
@@ -15,8 +16,6 @@ from cellcache.planning.mobility.mip import Program
 from cellcache.planning.mobility.problem import storage_problem
 from cellcache.planning.mobility.solvers import solve
 from tests.support.cases import EXPECTED, MOVING, case
-
-HIGHS_SECONDS = 60
 
 
 def timed(scenario, solver):
@@ -28,10 +27,10 @@ def timed(scenario, solver):
     return served, 1 - (result.failure_lower_bound or 0), seconds
 
 
-def measure(name, scenario):
+def measure(time_limit, name, scenario):
     """Return a row of the table, with the CPU seconds of HiGHS and of `cooperative`."""
     logging.disable(logging.WARNING)  # a fresh case may have files that are too large
-    oca, possible, theirs = timed(scenario, lambda problem: Program(problem).solve(HIGHS_SECONDS))
+    oca, possible, theirs = timed(scenario, lambda problem: Program(problem).solve(time_limit))
     served, bound, ours = timed(scenario, lambda problem: solve(problem, "cooperative"))
     aca, _, _ = timed(scenario, lambda problem: solve(problem, "aca"))
     fleet = 1 - cellcache.run(scenario, storage="cooperative").failure_probability
@@ -50,10 +49,13 @@ def measure(name, scenario):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1, help="of the fresh cases")
+    parser.add_argument("--time-limit", type=float, default=60, help="for HiGHS, on one case")
+    options = parser.parse_args()
     known = {name: case(name) for name in MOVING}
-    fresh = small_cases(20, parser.parse_args().seed)
+    fresh = small_cases(20, options.seed)
     with ProcessPoolExecutor(2) as pool:
-        tables = [pool.map(measure, cases, cases.values()) for cases in (known, fresh)]
+        row = partial(measure, options.time_limit)
+        tables = [pool.map(row, cases, cases.values()) for cases in (known, fresh)]
         for table in tables:
             print("\n| Case | OCA serves | `aca` | `cooperative` | on a fleet | its bound ", end="")
             print("| HiGHS | `cooperative` |\n" + "|---" * 8 + "|")

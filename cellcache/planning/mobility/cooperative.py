@@ -8,7 +8,7 @@ import numpy as np
 from cellcache.config.arrays import Floats
 from cellcache.planning.mobility.bound import failure_lower_bound
 from cellcache.planning.mobility.briefing import Briefing
-from cellcache.planning.mobility.exchange import Question, Steps, StorageResult, Stored
+from cellcache.planning.mobility.exchange import Question, Steps, StorageResult
 from cellcache.planning.mobility.failure import Purpose, sample_size, sampled
 from cellcache.planning.mobility.poll import Asking, Poll
 from cellcache.planning.mobility.problem import StorageProblem
@@ -49,7 +49,6 @@ def cooperative(problem: StorageProblem, *, seed: int, time_limit: float | None)
     walks = problem.walks or sampled(problem, seed, Purpose.CHOOSING)
     served = np.array([walks.probability @ problem.served(walks, plan) for plan in plans])
     best = plans[np.argmax(served >= served.max() - 1e-12)]
-    yield from _fill(problem, poll, best)
     return StorageResult(best / problem.sizes, bound)
 
 
@@ -78,14 +77,3 @@ def _thin_starts(walks: Walks, poll: Poll) -> Asking[list[Floats]]:
     if parts < 3:
         return []
     return [(yield from poll.ask_all(lambda _: Question(task="popular", parts=parts)))]
-
-
-def _fill(problem: StorageProblem, poll: Poll, stored: Floats) -> Asking[None]:
-    """Have unused room filled with popular whole files, for the walks that the model misses."""
-    missing = np.where(stored < problem.sizes, problem.sizes - stored, np.inf).min(axis=1)
-    roomy = np.flatnonzero(missing <= problem.cache_bytes - stored.sum(axis=1))
-    filled = yield from poll.ask(
-        roomy, lambda helper: Question(task="popular", stored=Stored.of(stored[helper, None]))
-    )
-    for helper, held in filled.items():
-        stored[helper] = held[0]

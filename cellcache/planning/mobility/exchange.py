@@ -101,10 +101,11 @@ class Question(Model):
     neighbourhood: Neighbourhood | None = None
     """Sent with the first `reply` of a round."""
     stored: Stored | None = None
-    """For `reply`, what the helper and its neighbours hold in each plan that is being tried.
-    For `popular`, what the helper keeps before it fills the rest."""
+    """For `reply`, what the helper and its neighbours hold in each plan that is being tried."""
     parts: int = Field(1, ge=1, le=MAX_DEADLINE_SLOTS)
     """For `popular`, store one of this many equal parts of each file instead of all of it."""
+    exploring: bool = False
+    """For `reply`, give spare room to a random file instead of to popular whole files."""
     seed: int = Field(0, ge=0, lt=2**32)
     """For `reply`, the source of its random choices."""
 

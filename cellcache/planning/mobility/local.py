@@ -35,11 +35,14 @@ class LocalSolver:
                 question.neighbourhood, self._sizes, self._pins, self._cache_bytes
             )
         if question.task == "popular":
-            return Answer(stored=Stored.of(self._popular(question.stored, question.parts)[None]))
+            return Answer(stored=Stored.of(self._filled(self._pins, question.parts)[None]))
         if question.task == "knapsack" and question.statistics:
             return self._knapsack(question.statistics)
         if question.task == "reply" and question.stored and self._replier:
-            reply = self._replier.reply(question.stored, np.random.default_rng(question.seed))
+            rng = np.random.default_rng(question.seed)
+            reply = self._replier.reply(question.stored, rng, exploring=question.exploring)
+            if not question.exploring:
+                reply = np.array([self._filled(plan) for plan in reply])
             return Answer(stored=Stored.of(reply))
         raise InputError(f"the question lacks what the task {question.task!r} needs")
 
@@ -51,12 +54,8 @@ class LocalSolver:
         self._favourites = np.argsort(-popularity, kind="stable")
         self._sizes, self._pins, self._replier = statistics.sizes, pins, None
 
-    def _popular(self, kept: Stored | None, parts: int) -> Floats:
-        stored = self._pins
-        if kept:
-            require(kept.plans == 1, "only one plan can be filled")
-            stored = kept.unpack(len(stored))[0].clip(self._pins, self._sizes)
-            require(stored.sum() <= self._cache_bytes, "the holdings do not fit the cache")
+    def _filled(self, stored: Floats, parts: int = 1) -> Floats:
+        """Fill the rest of the cache with the most popular files, or with a part of each."""
         wanted = np.maximum(-(-self._sizes // parts), stored)
         return topped_up(stored, wanted, self._favourites, self._cache_bytes)
 

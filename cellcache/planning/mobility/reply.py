@@ -34,8 +34,11 @@ class Replier:
         alone = (sizes <= self._reach.max(initial=0)) & (pins == 0)
         self._deliverable = order[alone[order]].astype(np.int32)
 
-    def reply(self, stored: Stored, rng: np.random.Generator) -> Floats:
-        """Return the (plans, files) bytes to store. Holdings that fit change only for a gain."""
+    def reply(self, stored: Stored, rng: np.random.Generator, *, exploring: bool) -> Floats:
+        """Return the (plans, files) bytes to store. What is served changes only for a gain.
+
+        Bytes that serve nobody are given up, unless the helper is `exploring`.
+        """
         helpers, plans = len(self._around.slot_bytes), stored.plans
         check("cells", stored.cells, (None,), helpers * plans * len(self._sizes) - 1)
         rows = plans * max(helpers, len(self._reach), len(self._around.walks.helper))
@@ -61,13 +64,16 @@ class Replier:
 
         held = reply[:, files]
         reached = np.bincount(steps.menu, steps.cost <= held.ravel()[steps.menu]).astype(int)
-        worth = steps.value[reached - 1 + row_starts(steps.menu, held.size)[:-1]]
-        worth = np.where(fits, worth.reshape(plans, -1).sum(axis=1), -1)
+        present = (row_starts(steps.menu, held.size)[:-1] + reached - 1).reshape(held.shape)
+        worth = np.where(fits, steps.value[present].sum(axis=1), -1)
         room = self._cache_bytes - reply.sum(axis=1) + held.sum(axis=1)
         best = choose(steps, len(files), room, to_beat=worth)
-        gains = steps.value[best].sum(axis=1) > worth + TINY
-        better = self._with_spare_room_offered(steps.cost[best], room, self._sizes[files], rng)
-        reply[:, files] = np.where(gains[:, None], better, held)
+        gains = (steps.value[best].sum(axis=1) > worth + TINY)[:, None]
+        chosen = steps.cost[np.where(gains, best, present)]
+        if exploring:
+            offer = _with_spare_room_offered(chosen, room, self._sizes[files], rng)
+            chosen = np.where(gains, offer, held)
+        reply[:, files] = chosen
         return reply
 
     def _files_in_play(self, held: Ints, most: int, rng: np.random.Generator) -> Ints:
@@ -97,12 +103,12 @@ class Replier:
         value = running_totals(gain[order], menu, row_starts(menu, menus))
         return Menus(menu[last], cost[order[last]], value[last])
 
-    @staticmethod
-    def _with_spare_room_offered(
-        chosen: Floats, room: Floats, sizes: Ints, rng: np.random.Generator
-    ) -> Floats:
-        """Give each plan's spare room to a random file, so that a neighbour may store less."""
-        lots = (chosen < sizes) * (rng.random(chosen.shape) + 0.7 * (chosen > 0))
-        plan, file = np.arange(len(chosen)), lots.argmax(axis=1)
-        chosen[plan, file] = np.minimum(sizes[file], chosen[plan, file] + room - chosen.sum(axis=1))
-        return chosen
+
+def _with_spare_room_offered(
+    chosen: Floats, room: Floats, sizes: Ints, rng: np.random.Generator
+) -> Floats:
+    """Give each plan's spare room to a random file, so that a neighbour may store less of it."""
+    lots = (chosen < sizes) * (rng.random(chosen.shape) + 0.7 * (chosen > 0))
+    plan, file = np.arange(len(chosen)), lots.argmax(axis=1)
+    chosen[plan, file] = np.minimum(sizes[file], chosen[plan, file] + room - chosen.sum(axis=1))
+    return chosen

@@ -136,7 +136,7 @@ class Search:
             for helper in np.tile(self._rng.permutation(team), 2).tolist():
                 if self._late():
                     break
-                question = partial(self._question, trials, row)
+                question = partial(self._question, trials, row, exploring=True)
                 replies = yield from self._poll.ask([helper], question, count)
                 trials[row[helper]] = replies[helper]
             else:  # only now has each kicked holding been replaced by one that fits
@@ -148,7 +148,7 @@ class Search:
             stored[team] = plans[: len(team), worths.argmax()]
         return gain, effort * generations
 
-    def _question(self, plans: Floats, row: Ints, helper: int) -> Question:
+    def _question(self, plans: Floats, row: Ints, helper: int, exploring: bool = False) -> Question:
         """Ask for a reply to plans in which each helper's holdings are at `row[helper]`."""
         news = None if helper in self._briefed else self._map.around(np.array([helper]))[1]
         self._briefed.add(helper)
@@ -156,6 +156,7 @@ class Search:
             task="reply",
             neighbourhood=news,
             stored=Stored.of(plans[row[self._map.neighbours[helper]]]),
+            exploring=exploring,
             seed=int(self._rng.integers(2**32)),
         )
 

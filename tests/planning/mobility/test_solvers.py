@@ -97,6 +97,12 @@ def test_the_bound_sees_that_users_who_stay_need_whole_files():
     assert result.failure_lower_bound == pytest.approx(fails(problem, "hua"))
 
 
+def test_room_that_serves_nobody_goes_to_popular_whole_files():
+    # Only the last file can be had in the one slot. ACA stores pieces of the others.
+    problem = storage_problem(ring(3, sizes=[4, 4, 4, 2], cache=7, slot_bytes=2, deadline=1))
+    assert solve(problem, "cooperative").allocation.tolist() == [[1, 0, 0, 1]] * 3
+
+
 def test_a_helper_that_nobody_visits_holds_popular_whole_files():
     scenario = moving(np.eye(2), initial=[1, 0], sizes=[4, 4, 4], cache=8, slot_bytes=2)
     for solver in ("cooperative", "oca"):
