@@ -16,32 +16,40 @@ from cellcache.planning.routing.reduction import Reduction
 from cellcache.planning.routing.replies import reply_in_turn
 
 _CLOSED_GAP = 0.002  # the search stops here
-_PROMISED_GAP = 0.005  # above this, HiGHS finishes a small crowd
-_TINY_ARCS, _SMALL_ARCS = 100, 2_000
+_SMALL_GAP = 0.005  # HiGHS finishes a small crowd that annealing leaves above this
+_TINY_ARCS = 100  # up to here HiGHS alone is the quickest
+_SMALL_ARCS, _SMALL_UNEVEN_ARCS = 2_500, 500
 _PRICE_STEPS, _ANNEAL_STEPS = 1_000, 1_500
-_ROUNDS = 12
-_ARC_ROUNDS = 200_000  # large crowds get fewer rounds: their luck evens out over the helpers
-_NODES = 500
+_ROUNDS = (2, 12)
+_ROUND_ARCS = 150_000  # shared among the rounds: a large crowd's luck evens out over its helpers
+_NODE_ARCS = 500_000  # shared among HiGHS's nodes
+_NOISE, _LOYALTY = 0.07, 0.15  # how far x leans by chance, and towards the files held before
 
 
 def facility(
     problem: RoutingProblem, *, seed: int, time_limit: float | None, start: Bools | None
 ) -> RoutingResult:
     """Return a plan no worse than `popular`, with a bound on how far it is from the optimum."""
+    deadline = math.inf if time_limit is None else time.monotonic() + time_limit
     network = problem.network
-    search = _Search(network, math.inf if time_limit is None else time.monotonic() + time_limit)
-    held = (
-        np.zeros(len(network.helper), bool)
-        if start is None
-        else start[network.helper, network.file]
-    )
-    if held.any():
+    arcs = len(network.arc_demand)
+    held = np.zeros(len(network.helper), bool)
+    search = _Search(network, deadline)
+    if start is not None:
+        held = start[network.helper, network.file]
         search.offer(place(network, network.fill(held.astype(float))))
+    inherited = search.best
     search.offer(place(network, most_requested(network)))
-    if len(network.arc_demand) > _TINY_ARCS and search.open(_CLOSED_GAP):
+
+    if arcs <= _TINY_ARCS:
+        search.branch(_CLOSED_GAP)
+    else:
         search.anneal(np.random.default_rng(seed), held)
-    if len(network.arc_demand) <= _SMALL_ARCS and search.open(_PROMISED_GAP):
-        search.branch()
+        # A start that annealing cannot beat is not worth seconds of proof in every period.
+        small = arcs <= (_SMALL_ARCS if network.equal_sizes else _SMALL_UNEVEN_ARCS)
+        if small and search.best is not inherited:
+            search.branch(_SMALL_GAP)
+
     cached, flow = network.cached(search.best.opened), search.best.flow
     reduction = Reduction(problem)
     if not reduction.obstacle:
@@ -57,20 +65,13 @@ class _Search:
 
     def __init__(self, network: Network, deadline: float) -> None:
         self.network, self.deadline = network, deadline
-        self.best = Placement(
-            np.zeros(len(network.helper), bool), np.zeros_like(network.arc_demand), 0
-        )
+        closed = np.zeros(len(network.helper), bool)
+        self.best = Placement(closed, np.zeros_like(network.arc_demand), 0)
         in_reach = network.by_demand(network.arc_limit) > 0
-        free, dear = np.zeros(len(network.cache)), np.ones(len(network.cache))
-        self.bound = min(
-            int(network.volume @ in_reach),
-            upper_bound(network, np.zeros(len(in_reach)), free),
-            upper_bound(network, np.zeros(len(in_reach)), dear),
-        )
-
-    def open(self, gap: float) -> bool:
-        """Whether time is left, and the optimum may be more than `gap` away."""
-        return self.best.served < (1 - gap) * self.bound and time.monotonic() < self.deadline
+        self.bound = int(network.volume @ in_reach)
+        for price in (0.0, 1.0):  # the limits of the caches alone, and of bandwidth alone
+            prices = np.zeros(len(in_reach)), np.full(len(network.cache), price)
+            self.bound = min(self.bound, upper_bound(network, *prices))
 
     def offer(self, placement: Placement) -> None:
         if placement.served > self.best.served:
@@ -78,48 +79,49 @@ class _Search:
 
     def anneal(self, rng: np.random.Generator, held: Bools) -> None:
         """Find prices, then anneal again and again among the facilities that they favour."""
-        network = self.network
-        relaxation = Relaxation(network)
-        relaxation.converge(_PRICE_STEPS, self._share_of_time(0.4))
-        prices = relaxation.prices()
-        self.bound = min(self.bound, upper_bound(network, *prices))
-        if not self.open(_CLOSED_GAP):
+        if self._done(_CLOSED_GAP):
             return
-        kept = (
-            held
-            | (relaxation.opened > 1e-3)
-            | _shortlist(network, facility_values(network, *prices))
-        )
-        core = network.only(kept)
+        kept = held | self._price()
+        if self._done(_CLOSED_GAP):
+            return
+        core = self.network.only(kept)
         relaxation = Relaxation(core)
-        relaxation.converge(_PRICE_STEPS // 2, self._share_of_time(0.2))
-        for _ in range(np.clip(_ARC_ROUNDS // len(core.arc_demand), 2, _ROUNDS)):
-            lean = rng.normal(0, 0.07, len(core.helper)) + 0.15 * held[kept]
-            chosen = relaxation.anneal(lean, _ANNEAL_STEPS, self._share_of_time(0.8))
-            for _ in range(3):
-                chosen, before = reply_in_turn(core, chosen), chosen
-                if np.array_equal(chosen, before) or not self.open(0):
-                    break
+        relaxation.converge(_PRICE_STEPS // 2, 0.2 * self._seconds_left())
+        for _ in range(np.clip(_ROUND_ARCS // len(core.arc_demand), *_ROUNDS)):
+            lean = rng.normal(0, _NOISE, len(core.helper)) + _LOYALTY * held[kept]
+            annealed = relaxation.anneal(lean, _ANNEAL_STEPS, 0.7 * self._seconds_left())
             opened = kept.copy()
-            opened[kept] = chosen
-            self.offer(place(network, opened, thorough=False))
-            if not self.open(_CLOSED_GAP):
+            opened[kept] = reply_in_turn(core, annealed, self.deadline)
+            self.offer(place(self.network, opened, thorough=False))
+            if self._done(_CLOSED_GAP):
                 break
 
-    def branch(self) -> None:
-        """Let HiGHS look for a better plan, or prove that there is none."""
-        answer = optimise(
-            self.network,
-            to_beat=self.best.served,
-            gap=0.8 * _PROMISED_GAP,
-            node_limit=_NODES,
-            time_limit=self.deadline - time.monotonic(),
-        )
-        self.offer(place(self.network, answer.opened, known=answer.flow))
-        self.bound = min(self.bound, answer.bound)
+    def branch(self, gap: float) -> None:
+        """Let HiGHS prove that the optimum is within `gap`, or find a plan for which it is."""
+        if not self._done(gap):
+            self.offer(place(self.network, self.best.opened))
+        if not self._done(gap):
+            nodes = _NODE_ARCS // max(len(self.network.arc_demand), _TINY_ARCS)
+            answer = optimise(
+                self.network, gap=gap, node_limit=nodes, time_limit=self._seconds_left()
+            )
+            self.offer(place(self.network, answer.opened, known=answer.flow))
+            self.bound = min(self.bound, answer.bound)
 
-    def _share_of_time(self, share: float) -> float:
-        return share * (self.deadline - time.monotonic())
+    def _price(self) -> Bools:
+        """Lower the bound with prices, and return the facilities that they favour."""
+        relaxation = Relaxation(self.network)
+        relaxation.converge(_PRICE_STEPS, 0.4 * self._seconds_left())
+        prices = relaxation.prices()
+        self.bound = min(self.bound, upper_bound(self.network, *prices))
+        value = facility_values(self.network, *prices)
+        return _shortlist(self.network, value) | (relaxation.opened > 1e-3)
+
+    def _done(self, gap: float) -> bool:
+        return self.best.served >= (1 - gap) * self.bound or self._seconds_left() <= 0
+
+    def _seconds_left(self) -> float:
+        return self.deadline - time.monotonic()
 
 
 def _shortlist(network: Network, value: Floats) -> Bools:
@@ -127,5 +129,5 @@ def _shortlist(network: Network, value: Floats) -> Bools:
     order = network.ranked(value)
     helper, size = network.helper[order], network.size[network.file[order]]
     listed = np.zeros(len(order), bool)
-    listed[order] = running_totals(helper, size) <= 1.5 * network.cache[helper] + 3 * size.mean()
+    listed[order] = running_totals(helper, size) <= 1.5 * network.cache[helper] + 6 * size.mean()
     return listed

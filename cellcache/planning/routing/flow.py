@@ -48,7 +48,7 @@ def place(
     served = max(int(flow @ size) for flow in flows)
     if thorough and served < split.sum() and len(split) <= _MAX_PACKED_ARCS:
         roomy = replace(open_network, cache=np.full_like(network.cache, MAX_BYTES))
-        flows.append(optimise(roomy, to_beat=served, gap=_PACKING_GAP, node_limit=200).flow)
+        flows.append(optimise(roomy, gap=_PACKING_GAP, node_limit=200).flow)
     flow = np.zeros(len(arcs), np.int64)
     flow[arcs] = max(flows, key=lambda flow: int(flow @ size))
     return Placement(opened, flow, int(flow[arcs] @ size))

@@ -36,11 +36,11 @@ def guarantees(problem: RoutingProblem, *, epsilon: float = 0.01) -> list[Guaran
     general, uniform = Reduction(problem), Reduction(problem, uniform=True)
     table: list[tuple[Reduction, str, float | str, float, str | None]] = [
         (general, "(11, 2)", 11, 2, "location-search"),
-        (general, "(log n, 1 + ε)", "log n", 1 + epsilon, None),
+        (general, "(log n, 1 + eps)", "log n", 1 + epsilon, None),
         (uniform, "(9, 4)", 9, 4, "location-rounding"),
         (uniform, "(O(1), 2)", "O(1)", 2, "location-search"),
         (uniform, "(5, 2)", 5, 2, "location-search"),
-        (uniform, "(log n, 1 + ε)", "log n", 1 + epsilon, None),
+        (uniform, "(log n, 1 + eps)", "log n", 1 + epsilon, None),
         (uniform, "(10.173, 3/2)", 10.173, 3 / 2, None),
         (uniform, "(30.432, 4/3)", 30.432, 4 / 3, None),
     ]

@@ -171,6 +171,6 @@ def routing_problem(scenario: Scenario, share: float = 1.0) -> RoutingProblem:
         file_bytes=np.array([file.size for file in scenario.files]),
         cache_bytes=np.array([math.floor(helper.cache * part) for helper in scenario.helpers]),
         bandwidth_bytes=np.array([helper.bandwidth or 0 for helper in scenario.helpers]),
-        ranges=tuple(tuple(sorted({helpers[h] for h in user.helpers})) for user in scenario.users),
+        ranges=tuple(tuple(sorted(helpers[h] for h in user.helpers)) for user in scenario.users),
         requests=np.array(requests, np.int64).reshape(-1, 3),
     )

@@ -73,12 +73,11 @@ class Answer:
 def optimise(
     network: Network,
     *,
-    to_beat: int | None = None,
     gap: float = 0.0,
     node_limit: int | None = None,
     time_limit: float | None = None,
 ) -> Answer:
-    """Look for the plan that serves the most data, among those that serve more than `to_beat`."""
+    """Look for the plan that serves the most data."""
     program, facilities = Program.of(network), len(network.helper)
     # With equal sizes, whole caches allow a whole flow, so y need not be declared whole.
     whole = not network.equal_sizes and network.arc_limit.max(initial=0) <= _MAX_WHOLE_REQUESTS
@@ -86,15 +85,13 @@ def optimise(
         np.ones(facilities), network.arc_limit if whole else np.ones(len(network.arc_limit))
     ]
     gain = program.gain / upper
-    constraints = [LinearConstraint(program.matrix.multiply(1 / upper), ub=program.limit)]
-    if to_beat is not None:
-        constraints.append(LinearConstraint(gain, lb=(to_beat + 1) / program.scale))
     outcome = minimise(
         -gain,
-        constraints,
+        [LinearConstraint(program.matrix.multiply(1 / upper), ub=program.limit)],
         upper=upper,
         integral=(np.arange(len(gain)) < facilities) | whole,
         gap=gap,
+        node_limit=node_limit,
         time_limit=time_limit,
     )
     found = np.zeros(len(gain)) if outcome.solution is None else outcome.solution
@@ -104,5 +101,7 @@ def optimise(
     overserved = network.by_demand(flow) > network.demand_count
     flow[overloaded[network.arc_helper] | overserved[network.arc_demand]] = 0
     tolerance = 1e-6 + 1e-7 * len(gain)
-    bound = max((tolerance - outcome.bound) * program.scale, to_beat or 0)
+    bound = (tolerance - outcome.bound) * program.scale
+    if bound < 0:  # serving nothing is always possible: HiGHS failed, and has proven nothing
+        bound = math.inf
     return Answer(opened, flow, math.floor(min(bound, int(network.volume.sum()))))

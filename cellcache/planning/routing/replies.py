@@ -1,17 +1,28 @@
 """Best replies: one helper at a time refills its cache for the demand that the others leave."""
 
+import time
+
 import numpy as np
 
 from cellcache.config.arrays import Bools, Floats, Ints
 from cellcache.planning.routing.flow import split_flow
 from cellcache.planning.routing.network import Network
 
+_SWEEPS = 3
 _DOUBTFUL = 11  # items of a knapsack, round the first that does not fit; all subsets are tried
 _SUBSETS = (np.arange(2**_DOUBTFUL)[:, None] >> np.arange(_DOUBTFUL)) & 1
 
 
-def reply_in_turn(network: Network, opened: Bools) -> Bools:
-    """Return the open facilities after one best reply of each helper. They serve no less."""
+def reply_in_turn(network: Network, opened: Bools, deadline: float) -> Bools:
+    """Return the open facilities after a few best replies of each helper. They serve no less."""
+    for _ in range(_SWEEPS):
+        opened, before = _sweep(network, opened), opened
+        if np.array_equal(opened, before) or time.monotonic() > deadline:
+            break
+    return opened
+
+
+def _sweep(network: Network, opened: Bools) -> Bools:
     opened = opened.copy()
     flow = np.zeros(len(network.arc_demand), np.int64)
     flow[opened[network.arc_facility]] = split_flow(network.only(opened))
