@@ -50,6 +50,10 @@ def write_trace(path, rows, kind, pause=0):
     frame = pl.DataFrame(columns).sort("time")
     if kind == "dates":
         frame = frame.with_columns(pl.from_epoch("time"))
+    elif kind == "shuffled":
+        frame = frame.sample(fraction=1, shuffle=True, seed=0)
+    elif kind == "sessions":
+        frame = frame.with_columns(end=pl.col("time") + rng.integers(10, 400, frame.height))
     frame.write_csv(path, float_precision=6, datetime_format="%Y-%m-%d %H:%M:%S")
 
 
@@ -90,6 +94,8 @@ def main(rows):
         for kind, title in {
             "events": "Events, Unix times",
             "dates": "Events, dates as text",
+            "shuffled": "Events, shuffled",
+            "sessions": "Sessions",
             "positions": "Positions",
         }.items():
             in_a_fresh_process(write_trace, path, rows, kind)

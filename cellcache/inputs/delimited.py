@@ -5,6 +5,7 @@ import re
 from collections import Counter, deque
 from collections.abc import Iterator
 from itertools import chain
+from typing import NamedTuple
 
 import polars as pl
 
@@ -14,6 +15,13 @@ from cellcache.inputs.columns import SAMPLE_ROWS, Cells, Roles, Table, find_head
 
 _SEPARATORS = "\t;|,"  # on a tie the earlier wins: commas also stand inside names and numbers
 _BEFORE_HEADER = re.compile(r"^#(?:Fields:)? +")  # as IIS and gnuplot write it
+
+
+class _Layout(NamedTuple):
+    separator: str
+    width: int
+    needs_all: bool
+    """Whether a row with fewer cells is a fault."""
 
 
 def delimited_table(name: str, head: bytes, rest: Iterator[bytes], roles: Roles) -> Table:
@@ -29,14 +37,18 @@ def delimited_table(name: str, head: bytes, rest: Iterator[bytes], roles: Roles)
     if width > MAX_COLUMNS:
         raise InputError(f"{name}: past the limit of {MAX_COLUMNS:,} columns")
     body = chain([head.split(b"\n", start)[-1]], rest)
+    is_even = sum(len(row) >= width for row in data) >= 0.9 * len(data)
 
     def read(columns: list[int]) -> Iterator[pl.DataFrame]:
+        # Some programs leave out empty cells at the end of a row. In other files, a short row has
+        # lost a cell, and if the last column is not read then nothing else would show it.
+        layout = _Layout(separator, width, needs_all=is_even and width - 1 not in columns)
         line = start + 1
         for block in filter(None, body):
             count = block.count(b"\n")
-            frame = _read_quickly(block, count, separator, width)
+            frame = _read_quickly(block, count, layout)
             if frame is None:
-                frame, count = _read_carefully(block, body, separator, width, columns)
+                frame, count = _read_carefully(block, body, layout, columns)
             kept = pl.col(*map(str, columns), "^fault$")
             yield frame.select(kept, pl.col("line").cast(pl.Int64) + line)
             line += count
@@ -75,8 +87,9 @@ def _usual_width(rows: list[Cells]) -> tuple[int, float]:
     return width, count / max(len(rows), 1)
 
 
-def _read_quickly(block: bytes, lines: int, separator: str, width: int) -> pl.DataFrame | None:
+def _read_quickly(block: bytes, lines: int, layout: _Layout) -> pl.DataFrame | None:
     """Read a block in which every line is one row. Return None for any other."""
+    separator, width, needs_all = layout
     if lines * width > 4 * len(block):  # mostly short lines, which would swell into whole rows
         return None
     has_quotes = b'"' in block
@@ -96,13 +109,17 @@ def _read_quickly(block: bytes, lines: int, separator: str, width: int) -> pl.Da
         return None
     if frame.height != lines or frame[str(width)].null_count() < lines:
         return None
+    may_be_short = needs_all and frame[str(width - 1)].has_nulls()
+    if may_be_short and block.count(separator.encode()) != lines * (width - 1):
+        return None
     return frame.with_row_index("line")
 
 
 def _read_carefully(
-    block: bytes, later: Iterator[bytes], separator: str, width: int, columns: list[int]
+    block: bytes, later: Iterator[bytes], layout: _Layout, columns: list[int]
 ) -> tuple[pl.DataFrame, int]:
     """Read row by row, which knows the line of each fault. Return the rows and the lines used."""
+    separator, width, needs_all = layout
     waiting = deque(block.decode().split("\n")[:-1])
 
     def lines() -> Iterator[str]:
@@ -121,6 +138,8 @@ def _read_carefully(
             cells, fault = [], "its quotes do not pair up, or a cell is too long"
         if "".join(cells[width:]).strip():
             fault = f"it has more than {width} cells; is a {separator!r} inside a cell not quoted?"
+        elif needs_all and len(cells) < width and "".join(cells).strip():
+            fault = f"it has fewer than {width} cells"
         if cells or fault:
             rows.append((*(cells[i] if i < len(cells) else None for i in columns), fault, line))
         if not cells:  # a broken row may have swallowed many lines, and each is to be counted

@@ -121,6 +121,10 @@ def _check_enough(sources: Sources, options: LearnOptions) -> None:
         raise InputError("--users needs --sites and --range, to find the helpers of each user")
     if sources.users is None and options.range is not None:
         raise InputError("--range is the reach of helpers to --users, which is not given")
+    if not sources.traces and (
+        options.since or options.until or options.fold or options.except_fold
+    ):
+        raise InputError("--since, --until and the folds choose from a trace, and none is given")
     if not sources.traces and sources.users is None and not sources.requests:
         raise InputError(
             "a scenario needs users: give a trace, --users with --sites, or --requests"

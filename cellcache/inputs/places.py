@@ -85,6 +85,8 @@ def read_sites(source: Source, options: TraceOptions, report: Report) -> Sites:
     ids = Ids("helpers", limits.MAX_HELPERS)
     for rows in batches(table, columns, options, report):
         numbers = ids.read(rows, "id")
+        is_off = (rows.text("id").str.to_uppercase() == "OFF").to_numpy()
+        rows.skip(is_off, "OFF marks a departure, and is no site")
         fields = dict(_site_fields(rows))
         names = ids.names
         for row in np.flatnonzero(rows.kept).tolist():

@@ -12,6 +12,7 @@ from cellcache.config import limits
 from cellcache.config.arrays import Indices
 from cellcache.config.errors import InputError
 from cellcache.config.units import parse_size
+from cellcache.inputs import weblog
 from cellcache.inputs.catalogue import Catalogue
 from cellcache.inputs.columns import Column, Roles, Table, most_are
 from cellcache.inputs.ids import NONE, Ids, canonical, warn_of_lookalikes
@@ -141,7 +142,10 @@ class _Reader:
             message = f"took {columns['size']} for the size of a file, not for all bytes sent"
             self._report.warn(table.name, message)
         self._report.note("Request columns", describe(columns))
-        for rows in batches(table, columns, self._options, self._report):
+        options = self._options
+        if table.header is weblog.HEADER:  # its times have one form, whatever the trace's have
+            options = options.model_copy(update={"time_format": None})
+        for rows in batches(table, columns, options, self._report):
             self.parts.append(self._requests(rows))
         return table.name
 

@@ -77,13 +77,22 @@ def _lines(chunks: Iterator[bytes], path: Path) -> Iterator[bytes]:
             data = data.removesuffix(b"\r").replace(b"\r\n", b"\n").replace(b"\r", b"\n") + waiting
         end = data.rfind(b"\n") + 1
         rest = data[end:]
-        if len(rest) > limits.MAX_LINE_BYTES:
+        if _has_long_line(data):
             raise InputError(f"{path}: a line is past the limit of {limits.MAX_LINE_BYTES:,} bytes")
         if end and block:
             yield block
         block = data[:end] or block
     rest = rest.rstrip(b"\r\x1a")  # DOS ends a file with ^Z
     yield block + rest + b"\n" if rest else block
+
+
+def _has_long_line(data: bytes) -> bool:
+    start = 0
+    while len(data) - start > limits.MAX_LINE_BYTES:
+        start = data.rfind(b"\n", start, start + limits.MAX_LINE_BYTES + 1) + 1
+        if not start:
+            return True
+    return False
 
 
 def _mended(lines: Iterator[bytes], path: Path, report: Report) -> Iterator[bytes]:

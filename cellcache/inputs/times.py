@@ -1,28 +1,25 @@
-"""Columns of times. They become microseconds of Unix time; polars does the parsing."""
+"""Columns of times. They become microseconds of Unix time."""
 
 import re
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
-from functools import lru_cache
-from itertools import product
 
 import numpy as np
 import polars as pl
 
 from cellcache.config.arrays import Floats, Ints
 from cellcache.config.errors import InputError
+from cellcache.inputs.dates import NO_SUCH_TIME, NO_TIME, from_text, in_zone, parse
 from cellcache.inputs.options import TraceOptions
 from cellcache.inputs.quantities import numbers
 from cellcache.inputs.report import quoted
 from cellcache.inputs.rows import PADDING, Rows
 
 SECOND = 10**6
-NO_TIME = np.iinfo(np.int64).min
 LOOKS_LIKE_TIME = re.compile(
     r"\d{9,19}([.,]\d+)?|\d\.\d+[Ee]\+?(0?9|1\d)|.*\d{4}.*\d:\d\d.*|.*[/.-]\d\d[ T]\d+:\d\d.*"
 )
 
-_NO_SUCH_TIME = NO_TIME + 1  # on the clock of that zone, or else it shows that time twice
 _FURTHEST = 25 * 10**10 * SECOND  # in the year 9892
 _PLAUSIBLE = (3 * 10**8 * SECOND, 7 * 10**9 * SECOND)  # 1979 to 2191
 _UNITS = {
@@ -39,28 +36,6 @@ _UNITS = {
 }
 _COMPACT_DATE = r"^(19|20)\d\d(0[1-9]|1[012])[0-3]\d(\d{4}|\d{6})?$"
 
-# The spellings of a date, by the order that they assume. Those under "" can be read only one way.
-_DATES = {
-    "": [
-        *(f"%Y{mark}%m{mark}%d" for mark in "-/."),
-        *(f"%d{mark}%B{mark}{year}" for mark in " -/" for year in ("%Y", "%y")),
-        *("%B %d %Y", "%Y-%B-%d", "%Y%m%d"),
-    ],
-    "dmy": [f"%d{mark}%m{mark}{year}" for mark in "/.-" for year in ("%Y", "%y")],
-    "mdy": [f"%m{mark}%d{mark}{year}" for mark in "/.-" for year in ("%Y", "%y")],
-    "ymd": ["%y/%m/%d", "%y-%m-%d"],
-}
-_CLOCKS = ("%H:%M:%S", "%H:%M:%S%.f", "%H:%M", "%I:%M:%S%.f %p", "%I:%M %p")
-_WHOLE = ("%d/%b/%Y:%H:%M:%S", "%b %d %H:%M:%S %Y", "%Y%m%dT%H%M%S", "%Y%m%d%H%M%S", "%Y%m%d%H%M")
-_TIDYING = {
-    r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ": "",
-    r"(?i)\s*(UTC|GMT) ?([+-])": "${2}",
-    r"(?i)\s*(UTC|GMT)$": "Z",
-    r"(:\d\d),(\d)": "${1}.${2}",
-    r"[\s,]+": " ",
-    r"^\[|\]$": "",
-}
-
 
 def with_times(batches: Iterator[Rows], *roles: str) -> Iterator[tuple[Rows, list[Ints]]]:
     """Yield each batch with its times. Only those of the first role must be present.
@@ -74,9 +49,8 @@ def with_times(batches: Iterator[Rows], *roles: str) -> Iterator[tuple[Rows, lis
         readings = _readings(rows, roles, orders)
         orders = list(readings)
         times = readings[orders[0]]
-        if all(np.array_equal(times, other) for other in list(readings.values())[1:]) and (
-            len(orders) == 1 or not waiting
-        ):
+        agree = all(other is times or np.array_equal(times, other) for other in readings.values())
+        if len(orders) == 1 or (agree and not waiting):
             for early in waiting:
                 yield _checked(early, roles, _readings(early, roles, orders)[orders[0]])
             waiting.clear()
@@ -85,8 +59,8 @@ def with_times(batches: Iterator[Rows], *roles: str) -> Iterator[tuple[Rows, lis
             waiting.append(rows)
     if waiting:
         rows = waiting[0]
-        first, *_, last = _readings(rows, roles, orders).values()
-        role, row = np.argwhere(np.not_equal(first, last))[0].tolist() if first else (0, 0)
+        rivals = np.array(list(_readings(rows, roles, orders).values()))  # (orders, roles, rows)
+        role, row = divmod(int((rivals != rivals[0]).any(axis=0).argmax()), len(rows))
         raise InputError(
             f"{rows.place(row)}: the date {quoted(_cells(rows, roles[role])[row])} can be read in "
             f"more than one way; say which by --date-order {' or '.join(orders)}"
@@ -115,8 +89,8 @@ def parse_time(text: str, option: str, options: TraceOptions) -> int:
     if _is_numeric(cells):
         times = _from_numbers(cells, "")
     else:
-        times, _ = _from_text(cells, options.date_order or "", options.time_zone)
-    if times[0] <= _NO_SUCH_TIME:
+        times, _ = from_text(cells, options.date_order or "", options.time_zone)
+    if times[0] <= NO_SUCH_TIME:
         raise InputError(f"{option}: {text!r} is not a time like 2025-10-26 or 2025-10-26T14:30")
     return int(times[0])
 
@@ -153,31 +127,33 @@ def _read(rows: Rows, role: str, order: str) -> tuple[Ints, bool]:
     cells, options = _cells(rows, role), rows.options
     given = options.time_format or ""
     if cells.dtype == pl.Datetime:
-        return _in_zone(cells, options.time_zone), False
+        return in_zone(cells, options.time_zone), False
     if cells.dtype == pl.Duration:
         return cells.dt.total_microseconds().fill_null(NO_TIME).to_numpy(), False
     if given and given not in (*_UNITS, "excel"):
         try:
-            parsed = _parse(rows.text(role), given.replace(".%f", "%.f"))
+            parsed = parse(
+                cells.cast(pl.String).str.strip_chars(PADDING), given.replace(".%f", "%.f")
+            )
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
             raise InputError(f"--time-format: {given!r} is not like '%d/%m/%Y %H:%M'") from None
-        return _in_zone(parsed, options.time_zone), False
+        return in_zone(parsed, options.time_zone), False
     if given == "excel":  # days from 30 December 1899, on the local clock; good to a millisecond
         local = _rounded(np.round((numbers(cells) - 25569) * 86_400_000) * 1000)
         parsed = pl.Series(local).replace(NO_TIME, None).cast(pl.Datetime("us"))
-        return _in_zone(parsed, options.time_zone), False
+        return in_zone(parsed, options.time_zone), False
     if given or _is_numeric(cells):
         unit = given or rows.columns[role].unit.lower()
         if unit not in _UNITS:
             _refuse_doubtful_numbers(rows, role)
         return _from_numbers(cells, unit), False
     cells = cells.cast(pl.String)
-    if cells.str.len_bytes().max() in range(8, 12) and _from_text(cells, order, "UTC")[0].max() > 0:
+    if cells.str.len_bytes().max() in range(8, 12) and from_text(cells, order, "UTC")[0].max() > 0:
         raise InputError(
             f"{rows.table.name}: {rows.columns[role]} holds dates with no time of day; "
             "name both columns with --columns date=NAME,time=NAME"
         )
-    return _from_text(cells, order, options.time_zone)
+    return from_text(cells, order, options.time_zone)
 
 
 def _checked(rows: Rows, roles: tuple[str, ...], columns: list[Ints]) -> tuple[Rows, list[Ints]]:
@@ -190,7 +166,11 @@ def _checked(rows: Rows, roles: tuple[str, ...], columns: list[Ints]) -> tuple[R
         advice = f" as {form!r}" if form else "; --time-format gives its form"
         rows.reject(is_unread & is_given, role, f"cannot be read{advice}")
         zone = rows.options.time_zone
-        rows.reject(times == _NO_SUCH_TIME, role, f"comes twice or never in {zone}; add its offset")
+        rows.reject(times == NO_SUCH_TIME, role, f"comes twice or never in {zone}; add its offset")
+        if "date" in rows:  # a bare number beside a date would fold all days into one
+            rows.reject(
+                ~is_unread & (times < _PLAUSIBLE[0]), role, "is no time of day like 14:30:00"
+            )
         is_odd = ~is_unread & ((times < _PLAUSIBLE[0]) | (times >= _PLAUSIBLE[1]))
         if not form and 2 * is_odd.sum() < (~is_unread).sum():
             rows.reject(is_odd, role, "is decades away from the others")
@@ -231,67 +211,3 @@ def _from_numbers(cells: pl.Series, unit: str) -> Ints:
 
 def _rounded(micros: Floats) -> Ints:
     return np.where(np.abs(micros) < _FURTHEST, np.rint(micros), NO_TIME).astype(np.int64)
-
-
-def _from_text(cells: pl.Series, order: str, zone: str) -> tuple[Ints, bool]:
-    """Return times in any mixture of spellings, and whether the order of day and month mattered."""
-    times = np.full(len(cells), NO_TIME)
-    left = np.flatnonzero(cells.is_not_null().to_numpy())
-    cells = cells.drop_nulls()
-    order_matters = False
-    for attempt in range(40):
-        if not len(left):
-            break
-        if attempt == 1:  # most files need only the first attempt, and so are spared this
-            cells = cells.str.strip_chars(PADDING).str.normalize("NFKC")
-            for pattern, replacement in _TIDYING.items():
-                cells = cells.str.replace_all(pattern, replacement)
-        shapes = (cells if attempt else cells.head(1)).str.replace_all("[0-9]", "1")
-        shape = shapes.mode().sort()[0]
-        formats = _formats(shape)
-        order_matters |= bool(formats) and "" not in formats
-        if format := formats.get("") or formats.get(order):
-            parsed = _parse(cells, format)
-            # %Y also reads two digits, which a later attempt will read properly.
-            times[left] = _in_zone(parsed.set(parsed.dt.year() < 1900, None), zone)
-        is_left = times[left] == NO_TIME
-        if attempt:
-            is_left &= (shapes != shape).to_numpy()
-        left, cells = left[is_left], cells.filter(is_left)
-    return times, order_matters
-
-
-@lru_cache(1024)
-def _formats(shape: str) -> dict[str, str]:
-    """Return the format for each order that reads a time whose digits are all ones."""
-    if not 6 <= len(shape) <= 50 or "11" not in shape:
-        return {}
-    zone = "%#z" if re.search(r"(:11|1{6}).*?(Z|[+-]11:?(11)?)$", shape) else ""
-    candidates = [("", whole + zone) for whole in _WHOLE]
-    for order, dates in _DATES.items():
-        gap = "T" if "1T1" in shape else " "
-        candidates += [
-            (order, date + gap + clock + zone) for date, clock in product(dates, _CLOCKS)
-        ]
-        candidates += [(order, date) for date in dates]
-    attempts = (
-        pl.lit(shape).str.to_datetime(format, strict=False).dt.year().alias(str(index))
-        for index, (_, format) in enumerate(candidates)
-    )
-    formats: dict[str, str] = {}
-    for (order, format), year in zip(candidates, pl.select(attempts).row(0), strict=True):
-        if year == (1111 if "%Y" in format else 2011):
-            formats.setdefault(order, format)
-    return formats
-
-
-def _parse(cells: pl.Series, format: str) -> pl.Series:
-    return cells.str.to_datetime(format, time_unit="us", strict=False, cache=False)
-
-
-def _in_zone(parsed: pl.Series, zone: str) -> Ints:
-    placed = parsed
-    if parsed.dtype.time_zone is None and zone != "UTC":  # type: ignore[attr-defined]
-        placed = parsed.dt.replace_time_zone(zone, ambiguous="null", non_existent="null")
-    times = placed.dt.epoch("us").fill_null(_NO_SUCH_TIME).to_numpy()
-    return np.where(parsed.is_null().to_numpy(), NO_TIME, times)

@@ -13,6 +13,7 @@ from cellcache.config import limits
 from cellcache.config.arrays import Bools, Indices, Ints
 from cellcache.config.errors import InputError
 from cellcache.inputs.columns import Column, Table
+from cellcache.inputs.dates import NO_TIME
 from cellcache.inputs.geography import SiteMap, read_positions
 from cellcache.inputs.ids import NONE, Ids, warn_of_lookalikes
 from cellcache.inputs.options import TraceOptions
@@ -20,7 +21,7 @@ from cellcache.inputs.places import Sites
 from cellcache.inputs.report import Report, counted, some
 from cellcache.inputs.rows import Rows, batches, describe
 from cellcache.inputs.tables import Source, each_file, open_table
-from cellcache.inputs.times import NO_TIME, format_time, read_durations, with_times
+from cellcache.inputs.times import format_time, read_durations, with_times
 from cellcache.inputs.trace_columns import TRACE, trace_columns
 
 AWAY = NONE
@@ -101,10 +102,9 @@ class _Reader:
         self.rows = 0
 
     def add(self, table: Table, columns: dict[str, Column], owner: str) -> None:
-        rows_read = batches(table, columns, self._options, self._report)
-        for rows, (time, *ends) in with_times(
-            rows_read, *(r for r in ("time", "end") if r in columns)
-        ):
+        read = batches(table, columns, self._options, self._report)
+        roles = ("time", "end") if "end" in columns else ("time",)
+        for rows, (time, *ends) in with_times(read, *roles):
             if "user" in rows:
                 user = self._users.read(rows, "user")
             else:

@@ -7,7 +7,7 @@ import polars as pl
 
 from cellcache.inputs.columns import Table
 
-_HEADER = ("client", "time", "method", "url", "status", "bytes")
+HEADER = ("client", "time", "method", "url", "status", "bytes")
 _ENTRY = (
     r"^\s*(?:[\w.-]+:\d+ )?(\S+) \S+ [^\[]+\[([^\]]+)\] "  # the virtual host, if any, is dropped
     r'"([^ "]*) ?((?:\\.|[^\\])*?)(?: HTTP/[\d.]+)?" (\d{3}) (\d+|-)(?:\s|$)'
@@ -27,7 +27,7 @@ def web_log_table(name: str, blocks: Iterator[bytes]) -> Table:
             yield _entries(lines, line).select(*map(str, columns), "fault", "line")
             line += len(lines)
 
-    return Table(name, _HEADER, [[""] * len(_HEADER)], read)
+    return Table(name, HEADER, [[""] * len(HEADER)], read)
 
 
 def _entries(lines: pl.Series, first_line: int) -> pl.DataFrame:
@@ -36,7 +36,7 @@ def _entries(lines: pl.Series, first_line: int) -> pl.DataFrame:
         lines.to_frame()
         .with_row_index("line", first_line)
         .filter(pl.col("text").str.strip_chars() != "")
-        .select("line", cells.struct.rename_fields([str(i) for i in range(len(_HEADER))]))
+        .select("line", cells.struct.rename_fields([str(i) for i in range(len(HEADER))]))
         .unnest("text")
         .with_columns(
             fault=pl.when(pl.col("0").is_null()).then(pl.lit("it is not in Common Log Format"))
