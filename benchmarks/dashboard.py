@@ -30,8 +30,8 @@ from tests.support.brokers import Mosquitto, service
 from tests.support.browsers import chromium, tab
 from tests.support.staging import committed, status
 
-VIEWS = 5
-CHANGES = 15
+VIEWS = 3
+CHANGES = 11
 STALLED_TABS = 10
 FLOODS = 10  # of about 400 kB each, which is past the most that Linux buffers for a socket
 HEARTBEAT_SECONDS = 10
