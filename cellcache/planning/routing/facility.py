@@ -23,7 +23,7 @@ _PRICE_STEPS, _ANNEAL_STEPS = 1_000, 1_500
 _ROUNDS = (2, 12)
 _ROUND_ARCS = 150_000  # shared among the rounds: a large crowd's luck evens out over its helpers
 _NODE_ARCS = 500_000  # shared among HiGHS's nodes
-_NOISE, _LOYALTY = 0.07, 0.15  # how far x leans by chance, and towards the files held before
+_NOISE = 0.07  # in the point at which each x tips towards 1
 
 
 def facility(
@@ -33,17 +33,17 @@ def facility(
     deadline = math.inf if time_limit is None else time.monotonic() + time_limit
     network = problem.network
     arcs = len(network.arc_demand)
-    held = np.zeros(len(network.helper), bool)
-    search = _Search(network, deadline)
-    if start is not None:
-        held = start[network.helper, network.file]
-        search.offer(place(network, network.fill(held.astype(float))))
+    held = (np.zeros(problem.shape, bool) if start is None else start)[network.helper, network.file]
+    search, popular = _Search(network, deadline), most_requested(network)
+    if held.any():  # cut down or topped up to the present caches
+        search.offer(place(network, network.fill(2 * held + popular)))
     inherited = search.best
-    search.offer(place(network, most_requested(network)))
+    search.offer(place(network, popular))
 
     if arcs <= _TINY_ARCS:
         search.branch(_CLOSED_GAP)
     else:
+        search.reply()
         search.anneal(np.random.default_rng(seed), held)
         # A start that annealing cannot beat is not worth seconds of proof in every period.
         small = arcs <= (_SMALL_ARCS if network.equal_sizes else _SMALL_UNEVEN_ARCS)
@@ -77,6 +77,12 @@ class _Search:
         if placement.served > self.best.served:
             self.best = placement
 
+    def reply(self) -> None:
+        """Improve the plan by best replies: most of the gain, for a short time limit."""
+        if not self._done(_CLOSED_GAP):
+            opened = reply_in_turn(self.network, self.best.opened, self.deadline)
+            self.offer(place(self.network, opened, thorough=False))
+
     def anneal(self, rng: np.random.Generator, held: Bools) -> None:
         """Find prices, then anneal again and again among the facilities that they favour."""
         if self._done(_CLOSED_GAP):
@@ -88,8 +94,10 @@ class _Search:
         relaxation = Relaxation(core)
         relaxation.converge(_PRICE_STEPS // 2, 0.2 * self._seconds_left())
         for _ in range(np.clip(_ROUND_ARCS // len(core.arc_demand), *_ROUNDS)):
-            lean = rng.normal(0, _NOISE, len(core.helper)) + _LOYALTY * held[kept]
-            annealed = relaxation.anneal(lean, _ANNEAL_STEPS, 0.7 * self._seconds_left())
+            lean = rng.normal(0, _NOISE, len(core.helper))
+            annealed = relaxation.anneal(
+                lean, held[kept], _ANNEAL_STEPS, 0.7 * self._seconds_left()
+            )
             opened = kept.copy()
             opened[kept] = reply_in_turn(core, annealed, self.deadline)
             self.offer(place(self.network, opened, thorough=False))

@@ -20,7 +20,8 @@ Singles = NDArray[np.float32]
 
 _PRIMAL_WEIGHT = 1.5  # how much longer primal steps are than dual ones
 _PULL = (0.04, 0.8)  # the reward for being whole, at the first and the last step of annealing
-_UNEVEN_PULL = (0.05, 3.0)
+_UNEVEN_PULL = (0.05, 3.0)  # the same for unequal sizes
+_LOYALTY = 0.1  # the reward for being cached already
 _STEPS_PER_PACKING = 40
 
 
@@ -66,16 +67,18 @@ class Relaxation:
         demand[self._demands] = demands
         return demand, bandwidth
 
-    def anneal(self, lean: Floats, steps: int, seconds: float) -> Bools:
+    def anneal(self, lean: Floats, held: Bools, steps: int, seconds: float) -> Bools:
         """Return open facilities, after steps in which a growing reward draws x to 0 or 1.
 
         Prices keep adjusting meanwhile, so each facility that settles is answered by its
-        neighbours. A facility's `lean` lowers the value above which it is drawn to 1.
+        neighbours. A facility's `lean` lowers the value above which it is drawn to 1. Those
+        `held` already earn a little more, since any other must be fetched over the backhaul.
         """
         primal, dual, gain = self._primal, self._dual, self._gain.copy()
         # The reward is measured against what cache room is worth, per unit of data in reach.
         worth = float(dual[: self._helpers] @ self._cache / (self.opened @ self._reach + 1e-30))
         reward = (max(worth, 0.01) * self._reach * self._x_step).astype(np.float32)
+        loyalty = _LOYALTY * reward * held
         tipping = (0.5 - lean).astype(np.float32)
         uneven = not self.network.equal_sizes
         first, last = _UNEVEN_PULL if uneven else _PULL
@@ -85,7 +88,7 @@ class Relaxation:
             if uneven and step % _STEPS_PER_PACKING == 0:
                 # A part of a file would stay in each cache's last room: aim at files that fit.
                 tipping = (1 - lean - self._rounded(primal)).astype(np.float32)
-            gain[: self._facilities] = pull * reward * (x - tipping)
+            gain[: self._facilities] = pull * reward * (x - tipping) + loyalty
             primal, dual = self._step(primal, dual, gain)
         return self._rounded(primal)
 

@@ -81,9 +81,9 @@ def optimise(
     program, facilities = Program.of(network), len(network.helper)
     # With equal sizes, whole caches allow a whole flow, so y need not be declared whole.
     whole = not network.equal_sizes and network.arc_limit.max(initial=0) <= _MAX_WHOLE_REQUESTS
-    upper = np.r_[
-        np.ones(facilities), network.arc_limit if whole else np.ones(len(network.arc_limit))
-    ]
+    upper = np.ones(len(program.gain))
+    if whole:
+        upper[facilities:] = network.arc_limit
     gain = program.gain / upper
     outcome = minimise(
         -gain,
@@ -100,8 +100,10 @@ def optimise(
     overloaded = network.by_helper(flow * network.arc_size) > network.bandwidth
     overserved = network.by_demand(flow) > network.demand_count
     flow[overloaded[network.arc_helper] | overserved[network.arc_demand]] = 0
-    tolerance = 1e-6 + 1e-7 * len(gain)
+    # HiGHS's bound is only as good as its tolerances: absolute, for each column, and relative.
+    tolerance = 1e-6 * (1 + len(gain) / 10 + abs(outcome.bound))
     bound = (tolerance - outcome.bound) * program.scale
-    if bound < 0:  # serving nothing is always possible: HiGHS failed, and has proven nothing
+    if not bound >= 0:  # serving nothing is always possible: HiGHS failed, and proved nothing
         bound = math.inf
-    return Answer(opened, flow, math.floor(min(bound, int(network.volume.sum()))))
+    evident = min(int(network.volume.sum()), sum(network.bandwidth.tolist()))
+    return Answer(opened, flow, math.floor(min(bound, evident)))

@@ -129,6 +129,12 @@ def test_a_start_that_is_as_good_is_kept(name):
         assert np.array_equal(run(scenario, name, start=start)[0].cached, start)
 
 
+def test_an_empty_start_changes_nothing():
+    starts = None, np.zeros((12, 30), bool)
+    cold, empty = (run(case("crowd-12"), "facility", start=start)[0] for start in starts)
+    assert np.array_equal(cold.routes, empty.routes)
+
+
 def test_a_start_that_no_longer_fits_is_cut_down():
     scenario = case("crowd-12")
     everything = np.ones((12, 30), bool)
@@ -136,7 +142,7 @@ def test_a_start_that_no_longer_fits_is_cut_down():
 
 
 def test_a_start_keeps_most_files_in_place_when_a_helper_goes_offline():
-    scenario = crowd(2, **STADIUM | {"helpers": 24, "files": 60, "requests": 5000})
+    scenario = crowd(2, **STADIUM)
     before = run(scenario, "facility", seed=5)[0].cached
     data = scenario.model_dump()
     data["helpers"][0] |= {"cache": 0, "bandwidth": 0}
