@@ -35,7 +35,7 @@ class LinkError(CellcacheError):
 
 
 class _Client(aiomqtt.Client):
-    """aiomqtt, mended for handshakes that fail and for cancellation."""
+    """aiomqtt, mended for handshakes that fail and for stopping at any moment."""
 
     async def _wait_for(self, fut: Awaitable[T], timeout: float | None) -> T:  # noqa: ASYNC109
         # On Python 3.11, `asyncio.wait_for` loses a cancellation that comes with the answer.
@@ -50,6 +50,20 @@ class _Client(aiomqtt.Client):
             reason = "it hung up before the login; it may want mqtts://, or a client certificate"
             self._connected.set_exception(aiomqtt.MqttError(reason))
         super()._on_disconnect(*args, **options)
+
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        def write() -> None:
+            try:
+                client.loop_write()
+            except Exception as error:
+                if not self._disconnected.done():
+                    self._disconnected.set_exception(error)
+
+        def register() -> None:
+            if sock.fileno() >= 0:  # aiomqtt does not check that it is still open by now
+                self._loop.add_writer(sock.fileno(), write)
+
+        self._loop.call_soon_threadsafe(register)
 
     def release(self) -> None:
         """Close the socket, or a service that retries for ever would run out of descriptors."""
