@@ -4,6 +4,7 @@ import asyncio
 from collections import Counter
 from collections.abc import AsyncIterator, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -177,18 +178,19 @@ class _Outlet:
     def _share(self, file: str, sha256: str) -> Share | None:
         share = self._stocker.store.shares.get(file)
         if share and share.edition.sha256 != sha256:
-            self._stocker.review()
+            self._stocker.review(file)
             return None
         return share
 
     def _read(self, share: Share, span: range) -> Iterator[bytes]:
         loop = asyncio.get_running_loop()
+        review = partial(self._stocker.review, share.edition.file, damaged=True)
 
         def chunks() -> Iterator[bytes]:  # runs in threads
             try:
                 yield from self._stocker.store.read(share, span)
             except Unavailable:
-                loop.call_soon_threadsafe(self._stocker.review, share.edition.file)
+                loop.call_soon_threadsafe(review)
                 raise
 
         return chunks()

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 FIRST_RETRY_SECONDS = 0.5
 LONGEST_RETRY_SECONDS = 15.0
-ANNOUNCE_SECONDS = 1.0
+ANNOUNCE_SECONDS = 5.0
 
 
 class Stocker:
@@ -43,6 +43,7 @@ class Stocker:
         self._turns = turns
         self._state = agent.state  # the one that is being matched
         self._suspects = set(store.shares)  # what was found on disk is read through once
+        self._confirmed: dict[str, int] = {}  # by file, the origin's session that vouched for it
         self._reviews = 0
         self._inventory: Inventory | None = None
         self._announced_at = 0.0
@@ -57,14 +58,16 @@ class Stocker:
             complaint = trouble
             with suppress(TimeoutError):
                 async with asyncio.timeout(delay if trouble else None):
-                    await self.shell.until(lambda: self._goal() != goal)  # noqa: B023 - awaited here
+                    await self.shell.until(lambda: self._goal() != goal)  # noqa: B023 - used at once
             delay = min(2 * delay, LONGEST_RETRY_SECONDS) if trouble else FIRST_RETRY_SECONDS
 
-    def review(self, *damaged: str) -> None:
-        """Compare the store with the origin again, and read some files through."""
-        self._suspects.update(damaged)
+    def review(self, file: str, *, damaged: bool = False) -> None:
+        """Ask the origin about a file again and, if its share seems damaged, read it through."""
+        self._confirmed.pop(file, None)
+        if damaged:
+            self._suspects.add(file)
         self._reviews += 1
-        self.shell.act([])
+        self.shell.act([])  # wakes `run`
 
     def _goal(self) -> tuple[object, ...]:
         origin = self.agent.origin
@@ -75,8 +78,7 @@ class Stocker:
         state = self._state
         planned = {file: share for file, share in state.allocation.items() if share}
         try:
-            async with self._turns:
-                await self._free_room(planned, state.sizes)
+            await self._free_room(planned, state.sizes)
         except (CellcacheError, OSError) as error:
             return str(error)
         finally:
@@ -88,10 +90,16 @@ class Stocker:
         for file, fraction in sorted(planned.items(), key=lambda item: item[0] not in pins):
             if self.agent.state is not state:
                 return None
+            share = self.store.shares.get(file)
+            is_current = self._confirmed.get(file) == origin.session
+            if share and is_current and share.covers(fraction) == fraction:
+                continue
             try:
                 async with self._turns:
+                    self._confirmed[file] = origin.session  # before, so that no review is lost
                     await self._fill(origin.address, file, state.sizes[file], fraction)
             except (CellcacheError, OSError) as error:
+                self._confirmed.pop(file, None)
                 troubles.append(f"{file!r}: {error}")
             if time.monotonic() - self._announced_at > ANNOUNCE_SECONDS:
                 self._announce()
@@ -103,11 +111,13 @@ class Stocker:
             if file not in planned or share.edition.size != sizes[file]:
                 await asyncio.to_thread(self.store.drop, share)
         while self._suspects:
-            await asyncio.to_thread(self.store.mend, self._suspects.pop())
+            async with self._turns:
+                await asyncio.to_thread(self.store.mend, self._suspects.pop())
         for file, share in list(self.store.shares.items()):
             count = share.edition.layout.symbols(planned[file])
             if planned[file] < COMPLETE and (share.whole or share.count > count):
-                await asyncio.to_thread(self.store.cut, share, count)
+                async with self._turns:
+                    await asyncio.to_thread(self.store.cut, share, count)
 
     async def _fill(self, origin: str, file: str, size: int, fraction: float) -> None:
         share = await self._current_share(origin, file, size)
