@@ -45,13 +45,12 @@ def write_trace(path, rows, kind, pause=0):
         places = sites[helper.ravel()] + rng.normal(0, 0.004, (helper.size, 2))
         columns |= {"lat": places[:, 0], "lon": places[:, 1]}
     else:
-        helper[:, [ROWS_PER_USER // 2 - 1, -1]] = HELPERS
+        if kind != "sessions":
+            helper[:, [ROWS_PER_USER // 2 - 1, -1]] = HELPERS
         columns["helper"] = pl.Series([*(f"ap{n}" for n in range(HELPERS)), "OFF"])[helper.ravel()]
     frame = pl.DataFrame(columns).sort("time")
     if kind == "dates":
         frame = frame.with_columns(pl.from_epoch("time"))
-    elif kind == "shuffled":
-        frame = frame.sample(fraction=1, shuffle=True, seed=0)
     elif kind == "sessions":
         frame = frame.with_columns(end=pl.col("time") + rng.integers(10, 400, frame.height))
     frame.write_csv(path, float_precision=6, datetime_format="%Y-%m-%d %H:%M:%S")
@@ -94,7 +93,6 @@ def main(rows):
         for kind, title in {
             "events": "Events, Unix times",
             "dates": "Events, dates as text",
-            "shuffled": "Events, shuffled",
             "sessions": "Sessions",
             "positions": "Positions",
         }.items():

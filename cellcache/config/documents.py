@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO, Self
+from typing import Any, BinaryIO, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
@@ -18,6 +18,7 @@ from cellcache.config.errors import InputError, explain
 from cellcache.config.limits import FREE_EXPANSION_BYTES, MAX_DOCUMENT_BYTES, MAX_EXPANSION
 
 StrPath = str | os.PathLike[str]
+M = TypeVar("M", bound=BaseModel)
 
 
 class Model(BaseModel):
@@ -56,6 +57,14 @@ class Document(Model):
         data = self.model_dump_json(exclude_none=True).encode() + b"\n"
         with replacing(path) as file:
             file.write(gzip.compress(data, mtime=0) if Path(path).suffix == ".gz" else data)
+
+
+def from_options(kind: type[M], options: dict[str, Any]) -> M:
+    """Build a model from a user's options, of which those that are None were not given."""
+    try:
+        return kind(**{name: value for name, value in options.items() if value is not None})
+    except ValidationError as error:
+        raise InputError(explain(error)) from None
 
 
 @contextmanager

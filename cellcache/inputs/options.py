@@ -13,14 +13,12 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
-    ValidationError,
     field_validator,
     model_validator,
 )
 
 from cellcache.config import limits
-from cellcache.config.documents import Model
-from cellcache.config.errors import InputError, explain
+from cellcache.config.documents import Model, from_options
 from cellcache.config.units import Size, SizeOrShare
 
 
@@ -91,11 +89,8 @@ class TraceOptions(Model):
 
     @classmethod
     def given(cls, **values: Any) -> Self:
-        """Build options from values, of which those that are None were not given."""
-        try:
-            return cls(**{name: value for name, value in values.items() if value is not None})
-        except ValidationError as error:
-            raise InputError(explain(error)) from None
+        """Check options from a user. None stands for the default."""
+        return from_options(cls, values)
 
     @field_validator("time_zone")
     @classmethod

@@ -84,7 +84,9 @@ class Presence:
                 f"{trace.name}: nobody is present at any multiple of {slot_seconds:g} s; the rows "
                 f"run from {span}, so check --slot-seconds, --absent-after, --since and --until"
             )
-        stays = Stays(trace.users, trace.user, trace.helper, first, moments).take(rows)
+        stays = Stays(trace.users, trace.user, trace.helper, first, moments).take(
+            np.flatnonzero(rows)
+        )
         longest = int(stays.moments.argmax())
         days = stays.moments[longest] * slot_seconds / 86_400
         if days > 2 and stays.moments[longest] > 0.2 * stays.moments.sum(dtype=float):

@@ -25,6 +25,9 @@ _PER_SECOND = re.compile(r"(.*?)(bps|bits?/s|b/s|B/s|Bps|BPS)")
 
 def numbers(cells: pl.Series) -> Floats:
     """Return numbers that have no separators of thousands, and NaN for any other cell."""
+    if len(cells) and cells.dtype == pl.String and (cells[0] or "").isdigit():
+        whole = cells.cast(pl.Int64, strict=False)  # twice as fast as floats
+        cells = whole if whole.null_count() == cells.null_count() else cells
     values = cells.cast(pl.Float64, strict=False)
     if values.null_count() > cells.null_count():
         tidy = cells.str.strip_chars(PADDING + "°").str.normalize("NFKC")

@@ -5,9 +5,11 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from cellcache.config import limits
 from cellcache.config.arrays import Bools, Indices, Ints
@@ -26,8 +28,6 @@ from cellcache.inputs.trace_columns import TRACE, trace_columns
 
 AWAY = NONE
 """In place of a helper: the user has departed."""
-
-_Columns = tuple[Indices, Ints, Indices]  # user, time, helper
 
 _DEPARTURE = (
     r"(?i)dis-?assoc|de-?assoc|de-?auth|disconn|detach|(log|sign)(g?ed)?.?(out|off)|offline"
@@ -129,11 +129,9 @@ class _Reader:
                 raise InputError(f"{table.name}: past the limit of {limits.MAX_ROWS:,} rows")
 
     def finish(self, name: str) -> Trace:
-        if self._sessions:
-            self._events.insert(0, _as_events(pl.concat(self._sessions)))
-        events = pl.concat(self._events, rechunk=False)
-        self._events, self._sessions = [], []
-        user, time, helper = _sorted(*(events.drop_in_place(c).to_numpy() for c in events.columns))
+        if any(part.height for part in self._sessions):
+            self._events.insert(0, _as_events(*_sorted(self._sessions)))
+        user, time, helper = _sorted(self._events)
         if helper.min() < AWAY:
             user, time, helper = _taken(_departures_that_count(user, helper), user, time, helper)
         helpers, helper = self._renumbered(helper)
@@ -143,7 +141,7 @@ class _Reader:
             self._report.note(topic, some(sorted(words), 8) or "none")
         marks_departures = bool(helper.min() == AWAY)
         is_latest = np.append((user[1:] != user[:-1]) | (time[1:] != time[:-1]), True)
-        user, time, helper = _taken(is_latest, user, time, helper)
+        user, time, helper = _taken(np.flatnonzero(is_latest), user, time, helper)
         return Trace(name, self._users.names, helpers, user, time, helper, marks_departures)
 
     def _associations(self, rows: Rows) -> Indices:
@@ -194,34 +192,31 @@ def _owners(files: list[Source]) -> list[str]:
     return [stem if counts[stem] == 1 else str(p) for stem, p in zip(stems, paths, strict=True)]
 
 
-def _as_events(sessions: pl.DataFrame) -> pl.DataFrame:
-    """Return the arrivals and departures in sessions, which may overlap. Later rows win ties.
+def _as_events(user: Indices, start: Ints, helper: Indices, end: Ints) -> pl.DataFrame:
+    """Return, in order, the arrivals and departures in sorted sessions that may overlap.
 
     A user is in the session that started last. When that ends, the user is back in the longest
     earlier one if it is still open. A session with no end lasts until the user's next.
     """
-    user, time, end, helper = pl.col("user"), pl.col("time"), pl.col("end"), pl.col("helper")
-    following, reach = pl.col("following"), pl.col("reach")
-    never = np.iinfo(np.int64).max
-    sessions = (
-        sessions.with_columns(end.replace(NO_TIME, never))
-        .sort("user", "time", "end", maintain_order=True)
-        .with_columns(
-            following=pl.when(user.shift(-1) == user).then(time.shift(-1)).otherwise(never)
-        )
-        .with_columns(end=pl.when(end == never).then(following).otherwise(end))
-        .with_columns(reach=end.cum_max().over("user"))
-        .with_columns(longest=pl.when(end == reach).then(helper).forward_fill())
-    )
-    returns = sessions.filter(end < following, end < reach)
-    departures = sessions.filter(reach < following)
-    return pl.concat(
-        [
-            sessions.select(user, time, helper),
-            returns.select(user, time=end, helper="longest"),
-            departures.select(user, time=reach, helper=pl.lit(AWAY, pl.Int32)),
-        ]
-    )
+    following = np.full(len(user), np.iinfo(np.int64).max)  # the user's next start
+    np.copyto(following[:-1], start[1:], where=user[1:] == user[:-1])
+    end = np.where(end == NO_TIME, following, end)
+    by_user = pl.DataFrame({"user": user, "end": end}).set_sorted("user")
+    reach = by_user.select(pl.col("end").cum_max().over("user")).to_series().to_numpy()
+    returns = np.flatnonzero((end < following) & (end < reach))
+    departures = np.flatnonzero(reach < following)
+    reaching = np.flatnonzero(end == reach)
+    longest = reaching[np.searchsorted(reaching, returns) - 1]
+
+    counts = np.ones(len(user), np.int64)  # an arrival, and perhaps a return and a departure
+    counts[returns] += 1
+    counts[departures] += 1
+    time, place, stop = start.repeat(counts), helper.repeat(counts), counts.cumsum()
+    at = stop[returns] - counts[returns] + 1
+    time[at], place[at] = end[returns], helper[longest]
+    at = stop[departures] - 1
+    time[at], place[at] = reach[departures], AWAY
+    return pl.DataFrame({"user": user.repeat(counts), "time": time, "helper": place})
 
 
 def _departures_that_count(user: Indices, helper: Indices) -> Bools:
@@ -233,18 +228,23 @@ def _departures_that_count(user: Indices, helper: Indices) -> Bools:
     return counts
 
 
-def _taken(rows: Bools | Ints, user: Indices, time: Ints, helper: Indices) -> _Columns:
-    return user[rows], time[rows], helper[rows]
+def _taken(rows: Bools | Ints, *columns: NDArray[Any]) -> list[NDArray[Any]]:
+    return [column[rows] for column in columns]
 
 
-def _sorted(user: Indices, time: Ints, helper: Indices) -> _Columns:
-    """Sort rows by user, then time, and keep the order of ties."""
-    user, time, helper = _taken(_order_by(user), user, time, helper)
+def _sorted(parts: list[pl.DataFrame]) -> list[NDArray[Any]]:
+    """Join and empty the parts. Return their columns by user, then time, with ties in order."""
+    rows = pl.concat(parts, rechunk=False)
+    parts.clear()
+    columns = [rows.drop_in_place(name).to_numpy() for name in rows.columns]
+    if (columns[0][1:] < columns[0][:-1]).any():
+        columns = _taken(_order_by(columns[0]), *columns)
+    user, time, *_ = columns
     if not ((time[1:] < time[:-1]) & (user[1:] == user[:-1])).any():  # as in most files
-        return user, time, helper
+        return columns
     order = pl.arg_sort_by("time", maintain_order=True)
     by_time = pl.DataFrame({"time": time}).select(order).to_series().to_numpy()
-    return _taken(by_time[_order_by(user[by_time])], user, time, helper)
+    return _taken(by_time[_order_by(user[by_time])], *columns)
 
 
 def _order_by(user: Indices) -> Ints:

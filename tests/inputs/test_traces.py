@@ -32,9 +32,10 @@ def path_of(source, **options):
         ([(0, 300, "a"), (200, 500, "b")], "aabbb"),
         ([(0, 600, "a"), (200, 400, "b"), (700, 800, "c")], "aabbaa.c"),
         ([(0, 200, "a"), (200, 400, "b"), (200, 200, "c")], "aabb"),
+        ([(0, 200, "a"), (0, 400, "b"), (0, 100, "c")], "cbbb"),
         ([(0, None, "a"), (300, 400, "b"), (600, None, "c")], "aaab..c"),
     ],
-    ids=["touching", "apart", "overlapping", "nested", "of no length", "open"],
+    ids=["touching", "apart", "overlapping", "nested", "of no length", "together", "open"],
 )
 def test_a_user_is_in_the_latest_session_that_is_open(sessions, path):
     table = pl.DataFrame(sessions, ["start", "end", "ap"], orient="row")
