@@ -149,11 +149,11 @@ class _Reader:
         if "event" not in rows:
             return self._helpers.read(rows, "helper")
         events = rows.text("event")
-        leaves = events.str.contains(_DEPARTURE)
-        for topic, which in {"Events of presence": ~leaves, "Events of departure": leaves}.items():
-            self._event_words[topic].update(events.filter(which).unique().sort().head(100))
-        is_leaving = leaves.to_numpy()
+        is_leaving = events.str.contains(_DEPARTURE).to_numpy()
         rows.skip(events.str.contains(_FAILURE).to_numpy() & ~is_leaving, "the event is a failure")
+        for topic, which in {"presence": ~is_leaving, "departure": is_leaving}.items():
+            words = events.filter(which & rows.kept).unique().sort().head(100)
+            self._event_words[f"Events of {topic}"].update(words)
         helper = self._helpers.read(rows, "helper", optional=is_leaving)
         return np.where(is_leaving, -2 - helper, helper)
 
