@@ -14,7 +14,7 @@ from pydantic import (
 )
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-from cellcache.config.documents import Model
+from cellcache.config.documents import Model, from_options
 from cellcache.config.errors import InputError, explain
 from cellcache.config.units import Size
 
@@ -35,10 +35,7 @@ class Settings(BaseSettings):
     @classmethod
     def given(cls, **values: Any) -> Self:
         """Build settings from options, of which those that are None were not given."""
-        try:
-            return cls(**{name: value for name, value in values.items() if value is not None})
-        except ValidationError as error:
-            raise InputError(explain(error)) from None
+        return from_options(cls, values)
 
 
 class Login(Model):
