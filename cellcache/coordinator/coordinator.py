@@ -88,6 +88,7 @@ class Coordinator(Agent):
         self._latest_round = state.round if state else 0
         self._running: _Running | None = None
         self._available: set[str] = set()
+        self._last_change = 0.0  # of membership, on the link clock
         self._has_rival = self._must_restate = False
 
     @property
@@ -177,6 +178,9 @@ class Coordinator(Agent):
                 silent.update(poll.silent())
             elif poll.quiet_for(link_time) > 1.5 * self._clock.beat:
                 repeated = poll.ask_again()
+        is_gathering = self._once and not (self._running or self.outcome)
+        if is_gathering and link_time - self._last_change > self._operation.patience:
+            silent.update(self.roster.keys() - self._available)
         if silent and self._once:
             raise _silence(silent)
         if silent:
@@ -190,6 +194,7 @@ class Coordinator(Agent):
         member, running = self.roster[helper], self._running
         if member.has_changed():
             self._schedule.changed(now)
+            self._last_change = self._clock.time
             (self._available.add if member.offer else self._available.discard)(helper)
             if running and helper in running.round.members:
                 running.gone.add(helper)
@@ -205,8 +210,6 @@ class Coordinator(Agent):
             return []
         everyone_is_there = len(self._available) == len(self.roster)
         if self._once and (self.outcome or not everyone_is_there):
-            if not self.outcome and self._schedule.is_stuck(now):
-                raise _silence(self.roster.keys() - self._available)
             return []
         if not self._schedule.is_due(now, everyone_is_there=everyone_is_there):
             return []

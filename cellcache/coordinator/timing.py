@@ -57,7 +57,3 @@ class Schedule:
             if now - self._linked_at < self._operation.patience:  # the fleet is still gathering
                 return False
         return now >= self._due_at
-
-    def is_stuck(self, now: float) -> bool:
-        """Say whether no helper has come for so long that no more are expected."""
-        return now - (self._changed_at or now) > self._operation.patience

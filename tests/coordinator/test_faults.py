@@ -247,6 +247,18 @@ def test_a_single_round_names_a_silent_helper(when):
         simulation.run(20)
 
 
+def test_a_single_round_waits_out_its_own_backlog():
+    simulation = Simulation(BOTH, once=True)
+    coordinator = simulation.start_coordinator()
+    simulation.run(1)
+    coordinator.cut_off = True
+    for name in IDS:
+        simulation.start_helper(name)
+    simulation.run(60)
+    coordinator.cut_off = False
+    assert whole(simulation.next_summary())
+
+
 def break_something(simulation, fault, name):
     helper = simulation.helpers[name]
     match fault:
