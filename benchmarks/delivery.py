@@ -58,7 +58,7 @@ async def as_origin(folder, connection):
 @asynccontextmanager
 async def as_helpers(folder, connection):
     async with (
-        serving(connection, state=folder / "state") as companion,
+        serving(state=folder / "state") as companion,
         running(host_helpers(SCENARIO.helpers, connection, Operation(), companion=companion)),
     ):
         yield

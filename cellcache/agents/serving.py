@@ -18,7 +18,6 @@ from cellcache.broker.messages import Request
 from cellcache.broker.shell import Shell
 from cellcache.broker.topics import escape
 from cellcache.config.errors import InputError
-from cellcache.config.settings import Connection
 from cellcache.delivery.coding import library
 from cellcache.delivery.protocol import (
     GRANT_HEADER,
@@ -46,7 +45,6 @@ HELPERS = "/helpers/@"  # without the @, the id ".." would be a step up
 
 @asynccontextmanager
 async def serving(
-    connection: Connection,
     *,
     state: Path | None,
     host: str = "127.0.0.1",

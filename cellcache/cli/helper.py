@@ -59,9 +59,7 @@ def command(
     host, _, port = listen.rpartition(":")
     if not (host and port.isdecimal()):
         raise InputError(f"--serve: {listen!r} is not like HOST:PORT")
-    server = serving(
-        connection, state=operation.state, host=host.strip("[]"), port=int(port), address=address
-    )
+    server = serving(state=operation.state, host=host.strip("[]"), port=int(port), address=address)
 
     async def main() -> None:
         async with server as companion:

@@ -38,7 +38,7 @@ def library() -> ModuleType:
         import raptorq
     except ImportError:
         raise CellcacheError(
-            "delivering content needs an erasure code: pip install 'cellcache[delivery]'"
+            "delivering content needs the extra cellcache[delivery]: pip install 'raptorq>=2,<3'"
         ) from None
     module: ModuleType = raptorq
     return module

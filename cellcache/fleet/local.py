@@ -54,7 +54,7 @@ async def local_fleet(
             origin_url = await stack.enter_async_context(
                 origin(scenario, content, connection, state=state, heartbeat=heartbeat)
             )
-            companion = await stack.enter_async_context(serving(connection, state=state))
+            companion = await stack.enter_async_context(serving(state=state))
         helpers = host_helpers(
             [helper.model_copy(update={"popularity": None}) for helper in scenario.helpers],
             connection,

@@ -1,14 +1,18 @@
 import hashlib
 import io
 import random
+from itertools import combinations
 
 import pytest
-import raptorq
 from hypothesis import given
 from hypothesis import strategies as st
 
 from cellcache.delivery import coding
 from cellcache.delivery.coding import Layout, Undecodable, decode, decodes, encode
+from cellcache.delivery.ranges import SPREAD
+from tests.support.delivery import needs_raptorq
+
+pytestmark = needs_raptorq
 
 
 def symbols_of(plain, symbols):
@@ -35,10 +39,18 @@ def test_any_shares_that_add_up_to_a_file_give_it_back(size, weights, rng):
     assert slots.getvalue() == plain
 
 
+def test_the_halves_of_every_two_ranges_decode():
+    layout = Layout(30_000_000)
+    halves = [layout.coded(number)[: layout.symbols(0.5)] for number in range(SPREAD)]
+    assert all(decodes(layout, [*one, *other]) for one, other in combinations(halves, 2))
+
+
 def test_stripes_give_the_symbols_that_the_library_makes_of_the_whole_file():
     layout = Layout(256 * 30_000)
     plain, wanted = random.Random(1).randbytes(layout.size), layout.coded(1)[:100]
-    packets = raptorq.Encoder.with_defaults(plain, 30_000).get_encoded_packets(wanted.stop - 256)
+    packets = (
+        coding.library().Encoder.with_defaults(plain, 30_000).get_encoded_packets(wanted.stop - 256)
+    )
     assert len(list(layout.stripes(wanted.stop))) == 3
     assert symbols_of(plain, wanted) == b"".join(p[4:] for p in packets[wanted.start :])
 

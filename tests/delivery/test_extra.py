@@ -20,4 +20,4 @@ def test_without_the_library_a_command_says_what_to_install(tmp_path, mosquitto,
     write_content(tmp_path / "content", {"f": 1})
     env = os.environ | {"PYTHONPATH": str(tmp_path), "CELLCACHE_BROKER": mosquitto.url}
     done = cellcache(*command.split(), exits=1, cwd=tmp_path, env=env)
-    assert "pip install 'cellcache[delivery]'" in done.stderr
+    assert "cellcache[delivery]: pip install 'raptorq" in done.stderr

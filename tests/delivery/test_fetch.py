@@ -21,7 +21,9 @@ from cellcache.planning.planner import Options
 from tests.support.brokers import listening
 from tests.support.cases import case
 from tests.support.commands import cellcache
-from tests.support.delivery import site, write_content
+from tests.support.delivery import needs_raptorq, site, write_content
+
+pytestmark = needs_raptorq
 
 SIZE = 256_000
 SYMBOL = 1000

@@ -13,7 +13,9 @@ from cellcache.config.settings import Connection
 from cellcache.delivery.origin import origin
 from cellcache.delivery.protocol import HELPER_HEADER
 from tests.support.brokers import listening, service, stop, system_program
-from tests.support.delivery import meshed, site, write_content
+from tests.support.delivery import meshed, needs_raptorq, site, write_content
+
+pytestmark = needs_raptorq
 
 SIZE = 256_000
 WHOLE = {"a": {"f.mp4": 1}, "b": {"f.mp4": 1}}

@@ -13,7 +13,9 @@ from cellcache.delivery.coding import Layout
 from cellcache.delivery.content import Original
 from cellcache.delivery.store import Store
 from tests.support.brokers import service
-from tests.support.delivery import site, write_content
+from tests.support.delivery import needs_raptorq, site, write_content
+
+pytestmark = needs_raptorq
 
 SIZE = 256_000
 SYMBOL = 1000

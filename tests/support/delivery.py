@@ -1,9 +1,13 @@
 """An origin and helpers with real stores, whose allocations and routes a test dictates."""
 
 import asyncio
+import os
 import random
 import time
 from contextlib import AsyncExitStack, asynccontextmanager
+from importlib.util import find_spec
+
+import pytest
 
 from cellcache.agents.host import host_helpers
 from cellcache.agents.serving import serving
@@ -17,6 +21,11 @@ from cellcache.delivery.origin import origin
 from cellcache.delivery.protocol import Inquiry
 from cellcache.delivery.web import http_session, inquire
 from tests.support.brokers import listening
+
+needs_raptorq = pytest.mark.skipif(
+    not (find_spec("raptorq") or os.environ.get("CI")),
+    reason="raptorq, of the extra `delivery`, is not installed",
+)
 
 FOREVER = 1e9
 """A period that does not end during a test."""
@@ -77,7 +86,7 @@ class Site:
         helpers = [h for h in self.scenario.helpers if h.id in ids]
         operation, started = Operation(state=self.state), time.time_ns() // 1000
         async with (
-            serving(self.connection, state=self.state) as companion,
+            serving(state=self.state) as companion,
             running(host_helpers(helpers, self.connection, operation, companion=companion)),
         ):
             await self.online(*ids, since=started)
