@@ -18,6 +18,11 @@ HOST = "127.0.0.1"
 SHUTDOWN_SECONDS = 5
 
 
+class _Subscriptions(dict[str, list[tuple[Session, int]]]):
+    def __repr__(self) -> str:
+        return f"<{len(self)} filters>"  # amqtt writes this out, for its log, on each subscription
+
+
 class _Broker(Broker):
     """amqtt, without the scans of all filters and all retained topics that make it quadratic."""
 
@@ -27,6 +32,7 @@ class _Broker(Broker):
         plugins = {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}}
         listeners = {"default": {"type": "tcp", "bind": f"{HOST}:{port}"}}
         super().__init__({"listeners": listeners, "plugins": plugins})
+        self._subscriptions = _Subscriptions()
         self._filters: Any = MQTTMatcher()  # type: ignore[no-untyped-call]
         self._filters_of: dict[str | None, set[str]] = {}  # by client
 

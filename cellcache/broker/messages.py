@@ -56,6 +56,11 @@ class Status(Message):
         """Of two statuses on one topic, the one with the higher rank is the newer."""
         return self.session, self.connection, not self.online
 
+    @property
+    def lifetime(self) -> float:
+        """The seconds of silence after which the sender counts as gone."""
+        return 3 * self.heartbeat_seconds
+
     def supersedes(self, known: "Status", *, given_up: bool = False) -> bool:
         """Say whether this is news, and not a late message."""
         # Once a later session has ended, an earlier one may speak: its clock was set back.

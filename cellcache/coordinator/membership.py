@@ -9,8 +9,6 @@ from cellcache.config.plan import Holdings
 
 log = logging.getLogger(__name__)
 
-MISSED_HEARTBEATS = 3
-
 
 @dataclass
 class Member:
@@ -65,8 +63,8 @@ class Member:
             self.allocation = allocation
 
     def is_overdue(self, link_time: float) -> bool:
-        patience = MISSED_HEARTBEATS * self.status.heartbeat_seconds if self.status else 0
-        return self.online and link_time - self.heard_at > patience
+        lifetime = self.status.lifetime if self.status else 0
+        return self.online and link_time - self.heard_at > lifetime
 
 
 class Roster(dict[str, Member]):

@@ -17,8 +17,6 @@ from cellcache.config.plan import COMPLETE, Holdings
 
 S = TypeVar("S", bound=Status)
 
-MISSED_HEARTBEATS = 3
-
 
 @dataclass
 class Pulse(Generic[S]):
@@ -42,7 +40,7 @@ class Pulse(Generic[S]):
     def beats(self, now: float) -> bool:
         if self.status is None or not self.status.online:
             return False
-        return now - self.heard_at <= MISSED_HEARTBEATS * self.status.heartbeat_seconds
+        return now - self.heard_at <= self.status.lifetime
 
 
 @dataclass

@@ -17,8 +17,6 @@ from cellcache.broker.topics import Subscription
 from cellcache.config.scenario import Scenario
 from cellcache.delivery.protocol import current_period
 
-MISSED_HEARTBEATS = 3
-
 
 class Directory(Agent):
     """Follows the helpers' statuses, inventories and routing tables."""
@@ -135,7 +133,7 @@ class Directory(Agent):
         status = self._statuses.get(helper)
         if status is None or not status.online:
             return False
-        return now - self._heard[helper] <= MISSED_HEARTBEATS * status.heartbeat_seconds
+        return now - self._heard[helper] <= status.lifetime
 
     def _status(self, *, online: bool = True) -> OriginStatus:
         return OriginStatus(

@@ -1,0 +1,125 @@
+import pytest
+
+from cellcache.agents.helper import HelperAgent
+from cellcache.agents.state import HelperState, helper_folder
+from cellcache.broker.agent import Job
+from cellcache.broker.messages import (
+    Allocation,
+    HelperStatus,
+    Request,
+    Requests,
+    Routes,
+    Statistics,
+)
+from cellcache.config.plan import Route
+from cellcache.config.scenario import Helper
+from cellcache.planning.mobility.exchange import Question
+
+SETTINGS = Helper(id="h", cache=200)
+
+
+def order(holdings, number=1):
+    sizes = dict.fromkeys(holdings, 100)
+    return Statistics(
+        helper="h",
+        round=number,
+        session=1,
+        adopt=holdings,
+        pins=[file for file, share in holdings.items() if share == 1],
+        sizes=sizes,
+        slot_bytes=40,
+        bandwidth=500,
+    )
+
+
+@pytest.fixture
+def helper():
+    agent = HelperAgent(SETTINGS)
+    agent.receive(order({"whole": 1, "half": 0.5}), 0)
+    route = Route(user="ann", file="whole", helper="h", requests=3)
+    agent.receive(Routes(helper="h", session=1, routes=[route], period_seconds=60, expires_at=0), 0)
+    return agent
+
+
+def ask(agent, *requests, batch=1, period=1):
+    asked = [Request(**{"user": "ann", "size": 100, **request}) for request in requests]
+    *reports, responses = agent.receive(
+        Requests(helper="h", batch=batch, period=period, requests=asked), 0
+    )
+    return responses.given, reports
+
+
+def test_each_contact_gives_what_the_user_has_not_yet_seen(helper):
+    given, _ = ask(helper, *({"file": "half", "contacts": k} for k in range(3)))
+    assert given == pytest.approx([0.4, 0.1, 0])
+
+
+def test_the_last_helper_records_the_outcome_and_each_the_handover(helper):
+    _, [report] = ask(
+        helper,
+        {"file": "half"},
+        {"file": "half", "previous": "g", "collected": 0.6, "last": True},
+        {"file": "half", "previous": "g", "collected": 0.5, "last": True},
+        {"file": "other", "previous": "h", "last": True},
+    )
+    assert (report.starts, report.handovers) == ({"half": 1}, {"g": 2, "h": 1})
+    assert (report.moving.requests, report.moving.misses) == (3, {"incomplete": 1, "not_cached": 1})
+
+
+def test_unrouted_requests_get_only_the_bandwidth_that_even_a_stale_table_leaves(helper):
+    stranger = {"user": "bob", "file": "whole", "moving": False, "count": 9}
+    routed = {"file": "whole", "moving": False, "count": 4}
+    given, [report] = ask(helper, stranger, routed, {"file": "half", "moving": False})
+    assert given == [2, 3, 0]
+    assert report.crowd.misses == {"bandwidth": 8, "not_cached": 1}
+    assert report.demand == {"bob": {"whole": 9}, "ann": {"whole": 4, "half": 1}}
+    assert ask(helper, routed, batch=2)[0] == [0]
+    assert ask(helper, routed, batch=3, period=2)[0] == [4]
+
+
+def test_a_repeated_batch_is_answered_again_and_counted_once(helper):
+    request = {"file": "whole", "moving": False, "count": 3}
+    assert ask(helper, request)[0] == [3]
+    assert ask(helper, request) == ([3], [])
+
+
+def test_an_allocation_that_overfills_the_cache_is_refused(helper, caplog):
+    assert helper.receive(order({"a": 1, "b": 1, "c": 0.01}, 2), 0) == []
+    assert helper.state.allocation == {"whole": 1, "half": 0.5}
+    assert "does not fit" in caplog.text
+
+
+def test_an_order_from_an_earlier_round_is_answered_with_the_present_round(helper):
+    helper.receive(order({"new": 1}, 7), 0)
+    [status] = helper.receive(order({"old": 1}, 6), 0)
+    assert (type(status), status.round) == (HelperStatus, 7)
+    assert helper.state.allocation == {"new": 1}
+
+
+def test_a_question_that_makes_no_sense_is_logged_and_dropped(helper, caplog):
+    [job] = helper.receive(
+        Statistics(helper="h", round=2, session=1, question=Question(task="knapsack")), 0
+    )
+    assert job.then(job.work(), 0) == []
+    assert "malformed question" in caplog.text
+
+
+def test_an_allocation_is_confirmed_only_once_it_is_saved():
+    saved = []
+    [job] = HelperAgent(SETTINGS, save=saved.append).receive(order({"f": 1}), 0)
+    assert (type(job), saved) == (Job, [])
+    [confirmation] = job.then(job.work(), 0)
+    assert (type(confirmation), saved[0].allocation) == (Allocation, {"f": 1})
+
+
+def test_a_helper_whose_cache_has_shrunk_starts_empty():
+    state = HelperState(round=4, allocation={"f": 1}, sizes={"f": 300})
+    allocation, status = HelperAgent(SETTINGS, state=state).connected(0)
+    assert (allocation.allocation, status.round) == ({}, 4)
+
+
+def test_ids_stay_inside_the_state_folder_and_apart(tmp_path):
+    ids = ["..", "../x", "/etc", "a", "A", "x" * 500, "x" * 501]
+    folders = [helper_folder(tmp_path, helper).resolve() for helper in ids]
+    assert {folder.parent for folder in folders} == {tmp_path / "helpers"}
+    assert len({folder.name.lower() for folder in folders}) == len(ids)
