@@ -142,7 +142,7 @@ async def leaks():
     options = ("--storage", "aca", "--routing", "popular", "--period", 0.01)
     with deployed(generate_city(3, 4), *options) as (broker, coordinator, hosts, start):
         start("replay", "--speed", 1000, "--downloads", 50, "--shift-every", 50)
-        marks = [100, 500, 1000]
+        marks = [100, 500, 1000, 1500]
         async for summary in summaries(broker):
             if summary.round >= marks[0]:
                 sizes = megabytes(coordinator), megabytes(*hosts)
