@@ -32,6 +32,9 @@ from cellcache.planning.mobility.local import LocalSolver
 
 log = logging.getLogger(__name__)
 
+QUICK_CELLS = 100_000
+"""An answer this small takes a few milliseconds at most, and a thread would only add to that."""
+
 
 class HelperAgent(Agent):
     """One helper. It knows its own settings, and what messages tell it."""
@@ -128,6 +131,8 @@ class HelperAgent(Agent):
         if step.question is not None:
             self._solver = self._solver or LocalSolver(self.settings.cache, step.slot_bytes)
             work = partial(self._answer, self._solver, step.question)
+            if self._solver.effort(step.question) <= QUICK_CELLS:
+                return self._propose(step, work(), 0)
             return [Job(work, partial(self._propose, step))]
         self._solver = None
         if step.adopt is None:

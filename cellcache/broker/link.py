@@ -1,21 +1,22 @@
-"""One connection to the broker. No other module touches the MQTT client."""
+"""One connection to the broker. No other module uses the MQTT client."""
 
 import asyncio
 import logging
 import secrets
 import socket
 import ssl
-from collections.abc import AsyncIterator, Awaitable, Iterable, Sequence
+from collections.abc import AsyncIterator, Iterable, Sequence
 from contextlib import asynccontextmanager
 from functools import cache
+from itertools import groupby
 from pathlib import Path
-from typing import Any, TypeVar
 
 import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
 
+from cellcache.broker.client import Client
 from cellcache.broker.codec import Codec, MalformedMessage, Packet
-from cellcache.broker.messages import Message
+from cellcache.broker.messages import Message, Status
 from cellcache.broker.topics import Subscription
 from cellcache.config.errors import CellcacheError, InputError
 from cellcache.config.settings import Connection
@@ -23,8 +24,6 @@ from cellcache.config.settings import Connection
 log = logging.getLogger(__name__)
 _client_log = logging.getLogger("cellcache.mqtt")
 _client_log.setLevel(logging.CRITICAL)  # its failures reach us as exceptions
-
-T = TypeVar("T")
 
 KEEPALIVE_SECONDS = 30
 IN_FLIGHT = 20
@@ -34,80 +33,45 @@ class LinkError(CellcacheError):
     """The broker cannot be reached, refuses us, or has gone."""
 
 
-class _Client(aiomqtt.Client):
-    """aiomqtt, mended for handshakes that fail and for stopping at any moment."""
-
-    async def _wait_for(self, fut: Awaitable[T], timeout: float | None) -> T:  # noqa: ASYNC109
-        # On Python 3.11, `asyncio.wait_for` loses a cancellation that comes with the answer.
-        try:
-            async with asyncio.timeout(timeout or self.timeout):
-                return await fut
-        except TimeoutError:
-            raise aiomqtt.MqttError("it timed out") from None
-
-    def _on_disconnect(self, *args: Any, **options: Any) -> None:
-        if not self._connected.done():  # else it would wait out its timeout
-            reason = "it hung up before the login; it may want mqtts://, or a client certificate"
-            self._connected.set_exception(aiomqtt.MqttError(reason))
-        super()._on_disconnect(*args, **options)
-
-    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
-        def write() -> None:
-            try:
-                client.loop_write()
-            except Exception as error:
-                if not self._disconnected.done():
-                    self._disconnected.set_exception(error)
-
-        def register() -> None:
-            if sock.fileno() >= 0:  # aiomqtt does not check that it is still open by now
-                self._loop.add_writer(sock.fileno(), write)
-
-        self._loop.call_soon_threadsafe(register)
-
-    def release(self) -> None:
-        """Close the socket, or a service that retries for ever would run out of descriptors."""
-        self._client._sock_close()
-        for future in (self._connected, self._disconnected):
-            if future.done() and not future.cancelled():
-                future.exception()  # marks it as seen
-
-
 class Link:
     """Sends and receives messages.
 
     Sessions are clean, so QoS 1 would never redeliver anything; agents ask again for what they
     miss. Hence subscriptions use QoS 0, which also keeps replies out of the short QoS 1 queues of
-    default brokers. Retained messages are published with QoS 1, which obliges brokers to keep them.
+    default brokers.
     """
 
-    def __init__(self, client: aiomqtt.Client, codec: Codec) -> None:
+    def __init__(self, client: Client, codec: Codec) -> None:
         self._client = client
         self._codec = codec
 
     async def send(self, messages: Iterable[Message]) -> None:
         """Publish messages in order."""
-        packets = [packet for message in messages for packet in self._codec.encode(message)]
-        if len(packets) == 1:
-            await self._publish(packets[0])
-            return
-        for start in range(0, len(packets), IN_FLIGHT):
-            await asyncio.gather(*map(self._publish, packets[start : start + IN_FLIGHT]))
+        for needs_receipt, run in groupby(messages, _needs_receipt):
+            packets = [packet for message in run for packet in self._codec.encode(message)]
+            if not needs_receipt:
+                for topic, payload, retain in packets:
+                    self._client.post(topic, payload, retain=retain)
+            elif len(packets) == 1:
+                await self._publish(packets[0])
+            else:
+                for start in range(0, len(packets), IN_FLIGHT):
+                    await asyncio.gather(*map(self._publish, packets[start : start + IN_FLIGHT]))
 
     async def receive(self) -> AsyncIterator[tuple[Message, bool]]:
         """Yield each message, and whether it was retained from before we subscribed."""
-        async for raw in self._client.messages:
+        while True:
+            raw = await self._client.next_message()
             try:
-                message = self._codec.decode(Packet(raw.topic.value, raw.payload))
+                message = self._codec.decode(Packet(raw.topic, bytes(raw.payload)))
             except MalformedMessage as error:
-                log.warning("dropped a malformed message on %.200r: %.300s", raw.topic.value, error)
+                log.warning("dropped a malformed message on %.200r: %.300s", raw.topic, error)
                 continue
             if message is not None:
                 yield message, raw.retain
 
     async def _publish(self, packet: Packet) -> None:
-        topic, payload, retain = packet
-        await self._client.publish(topic, payload, qos=int(retain), retain=retain)
+        await self._client.publish(packet.topic, packet.payload, qos=1, retain=packet.retain)
 
 
 @asynccontextmanager
@@ -121,7 +85,7 @@ async def connect(
     """Connect and subscribe. A failure, now or inside the block, raises `LinkError`."""
     codec = Codec(connection.site)
     last_words = codec.encode(will)[0] if will else None
-    client = _Client(
+    client = Client(
         *connection.address,
         # New for each connection: with one id, rival processes would throw each other off.
         identifier=f"cellcache{secrets.token_hex(7)}",
@@ -146,6 +110,12 @@ async def connect(
         raise LinkError(f"the broker at {connection.broker} {verb}: {error}") from None
     finally:
         client.release()
+
+
+def _needs_receipt(message: Message) -> bool:
+    """QoS 1 obliges a broker to keep a retained message. A heartbeat will be repeated anyway."""
+    is_heartbeat = isinstance(message, Status) and message.online
+    return message.RETAINED and not is_heartbeat
 
 
 def _tls(connection: Connection) -> ssl.SSLContext | None:

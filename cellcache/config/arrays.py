@@ -17,7 +17,7 @@ def _carried_as(dtype: str) -> GetPydanticSchema:
                 if not all(type(length) is int and 0 <= length < 2**31 for length in shape):
                     raise ValueError("an array's shape is a list of lengths")
                 array = np.frombuffer(data, dtype).reshape(shape)
-                if not np.isfinite(array).all():
+                if array.dtype.kind == "f" and not np.isfinite(array).all():
                     raise ValueError("an array holds finite numbers only")
                 return array
         raise ValueError(f"expected an array of {dtype}")

@@ -7,7 +7,6 @@ import numpy as np
 from cellcache.config.arrays import Bools, Floats, Ints
 from cellcache.config.plan import COMPLETE
 from cellcache.planning.draft import Draft
-from cellcache.planning.routing.flow import route
 
 NO_GAIN = 1e-12
 
@@ -73,6 +72,8 @@ def _holding(target: Draft, allocation: Floats, pinned_before: Bools) -> Draft:
     """Return the target's draft with another allocation, and the best routes that it allows."""
     if target.routing is None:
         return replace(target, allocation=allocation)
+    from cellcache.planning.routing.flow import route  # it loads scipy
+
     whole = allocation >= COMPLETE
     pinned = whole
     if target.storage is not None:  # old pins stay, beside new ones, within the pinned share

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from cellcache.agents.helper import HelperAgent
@@ -6,6 +7,7 @@ from cellcache.broker.agent import Job
 from cellcache.broker.messages import (
     Allocation,
     HelperStatus,
+    Proposal,
     Request,
     Requests,
     Routes,
@@ -13,7 +15,10 @@ from cellcache.broker.messages import (
 )
 from cellcache.config.plan import Route
 from cellcache.config.scenario import Helper
+from cellcache.planning.mobility.briefing import Briefing
 from cellcache.planning.mobility.exchange import Question
+from cellcache.planning.mobility.problem import storage_problem
+from tests.support.cases import case
 
 SETTINGS = Helper(id="h", cache=200)
 
@@ -97,11 +102,29 @@ def test_an_order_from_an_earlier_round_is_answered_with_the_present_round(helpe
 
 
 def test_a_question_that_makes_no_sense_is_logged_and_dropped(helper, caplog):
-    [job] = helper.receive(
+    replies = helper.receive(
         Statistics(helper="h", round=2, session=1, question=Question(task="knapsack")), 0
     )
-    assert job.then(job.work(), 0) == []
+    assert replies == []
     assert "malformed question" in caplog.text
+
+
+@pytest.mark.parametrize(("files", "first"), [(100, Proposal), (100_000, Job)])
+def test_only_small_questions_are_answered_on_the_event_loop(helper, files, first):
+    problem = storage_problem(case("moving-fast"))
+    statistics = (
+        Briefing(problem)
+        .statistics(0)
+        .model_copy(
+            update={"sizes": np.full(files, 10), "popularity": np.full((1, files), 1 / files)}
+        )
+    )
+    question = Question(task="knapsack", statistics=statistics)
+    asked = Statistics(helper="h", round=2, session=1, slot_bytes=5, question=question)
+    [action] = helper.receive(asked, 0)
+    assert type(action) is first
+    [proposal] = action.then(action.work(), 0) if first is Job else [action]
+    assert proposal.answer.stored.amounts.sum() == SETTINGS.cache
 
 
 def test_an_allocation_is_confirmed_only_once_it_is_saved():

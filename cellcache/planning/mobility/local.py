@@ -24,6 +24,18 @@ class LocalSolver:
         self._sizes = self._favourites = np.zeros(0, np.int64)
         self._pins = np.zeros(0)
         self._replier: Replier | None = None
+        self._stops = 0
+
+    def effort(self, question: Question) -> int:
+        """Return about how many array cells the answer will work on."""
+        files, cells = len(self._sizes), 0
+        if statistics := question.statistics:
+            files, chain = len(statistics.sizes), statistics.chain
+            cells = chain.deadline * (
+                statistics.popularity.size + len(chain.source) + chain.deadline**2
+            )
+        stops = question.neighbourhood.walks.helper.size if question.neighbourhood else self._stops
+        return cells + files * (1 + (stops * question.stored.plans if question.stored else 0))
 
     def answer(self, question: Question) -> Answer:
         """Work out the answer, or raise `InputError` if the question makes no sense."""
@@ -31,6 +43,7 @@ class LocalSolver:
             self._learn(question.statistics)
         require(len(self._sizes), "a question came before the statistics")
         if question.neighbourhood:
+            self._stops = question.neighbourhood.walks.helper.size
             self._replier = Replier(
                 question.neighbourhood, self._sizes, self._pins, self._cache_bytes
             )
