@@ -91,6 +91,8 @@ class HelperAgent(Agent):
 
     def receive(self, message: Message, now: float, *, retained: bool = False) -> Actions:
         match message:
+            case Statistics(step=0):  # a roll call
+                return self.connected(now)
             case Statistics():
                 return self._take_step(message)
             case Routes() if self.desk.table is None or _order(message) > _order(self.desk.table):

@@ -84,7 +84,10 @@ class HelperStatus(Status, HelperMessage):
 
 
 class Statistics(HelperMessage):
-    """One step of a round. A `question` is answered by a proposal, all else by an allocation."""
+    """One step of a round. A `question` is answered by a proposal, all else by an allocation.
+
+    Step 0 is a roll call, which a helper answers with its status too.
+    """
 
     TOPIC = "helpers/+/statistics"
     SENDER = "coordinator"

@@ -19,6 +19,7 @@ from cellcache.broker.messages import (
     Observations,
     Proposal,
     Routes,
+    Statistics,
     Summary,
 )
 from cellcache.broker.topics import Subscription
@@ -178,8 +179,10 @@ class Coordinator(Agent):
                 silent.update(poll.silent())
             elif poll.quiet_for(link_time) > 1.5 * self._clock.beat:
                 repeated = poll.ask_again()
-        is_gathering = self._once and not (self._running or self.outcome)
-        if is_gathering and link_time - self._last_change > self._operation.patience:
+        lull = link_time - self._last_change
+        if 1.5 * self._clock.beat < lull <= self._operation.patience:
+            repeated = [*repeated, *self._roll_call()]
+        elif lull > self._operation.patience and self._once and not (self._running or self.outcome):
             silent.update(self.roster.keys() - self._available)
         if silent and self._once:
             raise _silence(silent)
@@ -188,6 +191,14 @@ class Coordinator(Agent):
         for helper in silent:
             self.roster[helper].give_up()
         return [*repeated, *(action for h in sorted(silent) for action in self._review(h, now))]
+
+    def _roll_call(self) -> list[Statistics]:
+        """Ask for the statuses never heard, which the broker may have dropped in the rush."""
+        return [
+            Statistics(helper=helper, round=self._latest_round, session=self.presence.session)
+            for helper, member in self.roster.items()
+            if member.status is None
+        ]
 
     def _review(self, helper: str, now: float) -> Actions:
         """Act on news of a helper: withdraw routes that it cannot serve, and plan for a change."""

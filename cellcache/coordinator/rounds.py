@@ -86,37 +86,27 @@ class Round:
     def _conduct(self) -> Generator[Questions, Replies, None]:
         scenario = self.learn()
         helpers = [_as_offered(helper, self.members.get(helper.id)) for helper in scenario.helpers]
-        scenario = self.scenario = scenario.model_copy(update={"helpers": helpers})
+        self.scenario = scenario.model_copy(update={"helpers": helpers})
+        yield from self._take_stock()
+        last = self.previous
+        if last and last.draft.scenario != self.scenario:
+            last = None
+        if last and last.settled and np.array_equal(last.draft.allocation, self._before):
+            self._draft, self._settled = last.draft, True
+        else:
+            yield from self._plan()
+        self._baseline = last.baseline if last else self._figures_of_baseline()
+        yield from self._have_adopted()
+
+    def _take_stock(self) -> Generator[Questions, Replies, None]:
+        scenario, helpers = self.scenario, self.scenario.helpers
         if self.operation and (unknown := self.members.keys() - self.held.keys()):
             replies = yield self._ask({h: {} for h, x in enumerate(helpers) if x.id in unknown})
             self.held |= {h: r for h, r in replies.items() if isinstance(r, Allocation)}
-        self._before = as_array(scenario, {h: a.allocation for h, a in self.held.items()})
+        self._before = as_array(scenario, {h: held.allocation for h, held in self.held.items()})
         sizes = np.array([file.size for file in scenario.files])
         # A file may have grown in the scenario since a helper stored it.
         self._before[self._before @ sizes > [h.cache * (1 + 1e-9) for h in helpers]] = 0
-
-        previous = self.previous
-        unchanged = previous if previous and previous.draft.scenario == scenario else None
-        if (
-            unchanged
-            and unchanged.settled
-            and np.array_equal(unchanged.draft.allocation, self._before)
-        ):
-            self._draft, self._settled = unchanged.draft, True
-        else:
-            yield from self._plan()
-        self._baseline = unchanged.baseline if unchanged else self._figures_of_baseline()
-
-        orders = {
-            h: self._order(h) for h, helper in enumerate(helpers) if helper.id in self.members
-        }
-        replies = yield self._ask(orders)
-        self._confirmed = {
-            helpers[h].id
-            for h, order in orders.items()
-            if isinstance(reply := replies.get(helpers[h].id), Allocation)
-            and reply.allocation == order["adopt"]
-        }
 
     def _plan(self) -> Generator[Questions, Replies, None]:
         scenario, operation = self.scenario, self.operation
@@ -134,11 +124,20 @@ class Round:
             target: Draft = end.value
         self._draft, self._settled = target, True
         if operation:
-            limits: dict[str, Any] = {"budget": operation.budget, "min_gain": operation.min_gain}
-            self._draft = refill(target, self._before, pinned, **limits)
-            self._settled = self._draft is target or np.array_equal(
-                self._draft.allocation, self._before
-            )
+            before, budget = self._before, operation.budget
+            self._draft = refill(target, before, pinned, budget=budget, min_gain=operation.min_gain)
+            self._settled = self._draft is target or np.array_equal(self._draft.allocation, before)
+
+    def _have_adopted(self) -> Generator[Questions, Replies, None]:
+        ids = [helper.id for helper in self.scenario.helpers]
+        orders = {h: self._order(h) for h, helper in enumerate(ids) if helper in self.members}
+        replies = yield self._ask(orders)
+        self._confirmed = {
+            ids[h]
+            for h, order in orders.items()
+            if isinstance(reply := replies.get(ids[h]), Allocation)
+            and reply.allocation == order["adopt"]
+        }
 
     def _figures_of_baseline(self) -> Figures | None:
         if self.operation is None:

@@ -28,6 +28,7 @@ def order(holdings, number=1):
     return Statistics(
         helper="h",
         round=number,
+        step=1,
         session=1,
         adopt=holdings,
         pins=[file for file, share in holdings.items() if share == 1],
@@ -103,7 +104,7 @@ def test_an_order_from_an_earlier_round_is_answered_with_the_present_round(helpe
 
 def test_a_question_that_makes_no_sense_is_logged_and_dropped(helper, caplog):
     replies = helper.receive(
-        Statistics(helper="h", round=2, session=1, question=Question(task="knapsack")), 0
+        Statistics(helper="h", round=2, step=1, session=1, question=Question(task="knapsack")), 0
     )
     assert replies == []
     assert "malformed question" in caplog.text
@@ -120,7 +121,7 @@ def test_only_small_questions_are_answered_on_the_event_loop(helper, files, firs
         )
     )
     question = Question(task="knapsack", statistics=statistics)
-    asked = Statistics(helper="h", round=2, session=1, slot_bytes=5, question=question)
+    asked = Statistics(helper="h", round=2, step=1, session=1, slot_bytes=5, question=question)
     [action] = helper.receive(asked, 0)
     assert type(action) is first
     [proposal] = action.then(action.work(), 0) if first is Job else [action]

@@ -230,7 +230,7 @@ def test_a_drained_helper_leaves_the_plan_and_keeps_its_cache(fleet):
 
 
 def test_lost_repeated_and_late_messages_do_not_change_the_plan():
-    simulation = Simulation(BOTH, once=True, patience=100, heartbeat=20)
+    simulation = Simulation(BOTH, once=True, patience=100, heartbeat=100)
     simulation.loss = simulation.repeats = simulation.delays = 0.1
     simulation.start_all().next_summary()
     expected = cellcache.plan(BOTH, storage="aca", routing="popular")
@@ -245,6 +245,17 @@ def test_a_single_round_names_a_silent_helper(when):
     simulation.helpers["h4"].frozen = True
     with pytest.raises(CellcacheError, match=r"silent.*: 'h4'$"):
         simulation.run(20)
+
+
+def test_a_lost_status_is_asked_for_again():
+    simulation = Simulation(BOTH, once=True, heartbeat=1000)
+    for name in IDS:
+        simulation.start_helper(name)
+    simulation.run(2)
+    del simulation.retained["cellcache/v1/default/helpers/h3/status"]
+    simulation.start_coordinator()
+    assert whole(simulation.next_summary())
+    assert simulation.now < 15
 
 
 def test_a_single_round_waits_out_its_own_backlog():
