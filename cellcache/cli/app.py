@@ -8,7 +8,6 @@ import threading
 from functools import partial
 from importlib import import_module
 from importlib.metadata import version
-from importlib.util import find_spec
 from types import FrameType
 from typing import Annotated
 
@@ -48,7 +47,7 @@ def build(only: str | None = None) -> typer.Typer:
     known = any(only in names for names in COMMANDS.values())
     for panel, names in COMMANDS.items():
         for name in names:
-            if (name == only or not known) and find_spec(f"cellcache.cli.{name}"):
+            if name == only or not known:
                 module = import_module(f"cellcache.cli.{name}")
                 app.command(name, rich_help_panel=panel)(module.command)
     return app

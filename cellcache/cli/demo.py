@@ -99,9 +99,7 @@ def _compare(city: Scenario, made: Plan) -> None:
     )
     walkers = (popular.failure_probability or 0) - (made.failure_probability or 0)
     saved = (popular.macro_bytes or 0) - (made.macro_bytes or 0)
-    out.print(
-        f"\nOver the most popular files, the fleet saves {1000 * walkers:.0f} of every 1,000 "
-        f"moving users' requests,\nand {format_size(saved)} of the {format_size(demand)} "
-        "that the crowds ask for in a period."
-    )
+    out.print("\nOver the most popular files, the fleet saves")
+    out.print(f"  {1000 * walkers:.0f} of every 1,000 requests of moving users, and")
+    out.print(f"  {format_size(saved)} of the {format_size(demand)} that crowds ask for.\n")
     out.print("Next: `cellcache demo --live` shows the city in a browser.")
