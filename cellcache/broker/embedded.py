@@ -86,11 +86,17 @@ class _Broker(Broker):
                 self._tasks_queue.popleft().result()
 
 
+def _is_news(record: logging.LogRecord) -> bool:
+    # amqtt goes on writing to a client that has left, and asyncio warns of every write.
+    return record.msg != "socket.send() raised exception."
+
+
 @asynccontextmanager
 async def embedded_broker(port: int = 0) -> AsyncIterator[str]:
     """Run a broker, on a free port unless one is given, and yield its URL."""
     for name in ("amqtt", "transitions"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
+    logging.getLogger("asyncio").addFilter(_is_news)
     broker = _Broker(port)
     try:
         await broker.start()

@@ -9,15 +9,19 @@ import math
 import os
 import sys
 import threading
-from collections.abc import Sequence
+import weakref
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, wait
 from contextlib import ExitStack, redirect_stdout, suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from cellcache.config.arrays import Bools, Floats
+
+T = TypeVar("T")
 
 _OPTIMAL, _INFEASIBLE = 0, 2  # scipy's status codes
 
@@ -58,19 +62,41 @@ def minimise(
         options["time_limit"] = max(time_limit, 0.0)
     if node_limit is not None:
         options["node_limit"] = node_limit
+    integrality = np.broadcast_to(integral, len(cost)).astype(np.uint8)
     with _MUTED:
-        result = milp(
-            cost,
-            constraints=constraints,
-            integrality=np.broadcast_to(integral, len(cost)).astype(np.uint8),
-            bounds=Bounds(lower, upper),
-            options=options,
+        result = _interruptibly(
+            lambda: milp(
+                cost,
+                constraints=constraints,
+                integrality=integrality,
+                bounds=Bounds(lower, upper),
+                options=options,
+            )
         )
     optimal = result.status == _OPTIMAL
     bound = result.mip_dual_bound if np.any(integral) else result.fun if optimal else None
     if bound is None or math.isnan(bound):
         bound = math.inf if result.status == _INFEASIBLE else -math.inf
     return Outcome(result.x, float(bound), optimal)
+
+
+def _interruptibly(solve: Callable[[], T]) -> T:
+    """Keep the main thread out of HiGHS, where it would not notice Ctrl-C until the end."""
+    if threading.current_thread() is not threading.main_thread():
+        return solve()
+    future: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(solve())
+        except BaseException as error:
+            future.set_exception(error)
+
+    thread = threading.Thread(target=run, daemon=True)
+    thread.start()
+    wait([future])
+    thread.join()
+    return future.result()
 
 
 class _MutedStdout:
@@ -98,7 +124,10 @@ class _MutedStdout:
                 self._undo.close()
 
     def _mute(self) -> None:
-        real = self._undo.enter_context(os.fdopen(os.dup(1), "w", buffering=1))
+        # Closed only once nobody holds it: another thread may be in the middle of a print.
+        real = os.fdopen(os.dup(1), "w", buffering=1, closefd=False)
+        weakref.finalize(real, os.close, real.fileno())
+        self._undo.callback(real.flush)
         if (own := sys.__stdout__) is not None and own is sys.stdout:
             own.flush()
             real.reconfigure(encoding=own.encoding, errors=own.errors)

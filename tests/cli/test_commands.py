@@ -1,10 +1,16 @@
 import json
+import os
+import signal
 import subprocess
 import sys
+import time
+from pathlib import Path
 
 import pytest
 
 import cellcache as api
+from cellcache.fleet.city import generate_city
+from tests.support.brokers import service, stop
 from tests.support.cases import CASES
 from tests.support.commands import cellcache
 
@@ -56,6 +62,17 @@ def test_a_plan_never_replaces_its_scenario(tmp_path):
     scenario.write_bytes(EXAMPLE.read_bytes())
     cellcache("plan", "s.json", "--out", scenario, cwd=tmp_path, exits=2)
     assert scenario.read_bytes() == EXAMPLE.read_bytes()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it looks into /proc")
+def test_ctrl_c_stops_a_solver_that_is_inside_highs(tmp_path):
+    city = generate_city(3, 4, files=14).model_copy(update={"users": None})
+    city.save(tmp_path / "city.json")
+    with service("plan", tmp_path / "city.json", "--storage", "oca") as planning:
+        while Path(f"/proc/{planning.pid}/fd/1").readlink() != Path(os.devnull):  # HiGHS runs muted
+            assert planning.poll() is None
+            time.sleep(0.02)
+        assert "stopped" in stop(planning, signal.SIGINT, exits=1)
 
 
 def test_a_helper_loads_no_heavy_library():
