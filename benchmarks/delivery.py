@@ -116,7 +116,7 @@ async def process(role, folder, broker, rows):
 async def allocate(link, number, allocation):
     """Play the coordinator, and return the seconds until the stores are filled."""
     started, waiting = time.perf_counter(), set(allocation)
-    heading = {"round": number, "session": 1, "sizes": SIZES, "slot_bytes": 10**9}
+    heading = {"round": number, "step": 1, "session": 1, "sizes": SIZES, "slot_bytes": 10**9}
     await link.send(Statistics(helper=h, adopt=held, **heading) for h, held in allocation.items())
     async for message, _ in link.receive():
         if isinstance(message, Inventory) and message.filled and message.round == number:

@@ -104,7 +104,7 @@ class Site:
     def adopt(self, allocation, slot_bytes=10**9, bandwidth=10**9):
         self.round += 1
         rates = {"slot_bytes": slot_bytes, "bandwidth": bandwidth}
-        heading = {"round": self.round, "session": 1, "sizes": self.sizes}
+        heading = {"round": self.round, "step": 1, "session": 1, "sizes": self.sizes}
         self.listener.shell.act(
             [
                 Statistics(
