@@ -12,7 +12,7 @@ from cellcache.config.errors import InputError
 from cellcache.inputs.options import TraceOptions
 from cellcache.inputs.report import Report, quoted
 from cellcache.inputs.times import SECOND, format_time, parse_time
-from cellcache.inputs.traces import AWAY, Trace
+from cellcache.inputs.traces import AWAY, Trace, taken
 
 _FOR_EVER = 2**61  # microseconds; a time can be added to it
 
@@ -32,8 +32,10 @@ class Stays:
     """(stays,) how many, at least 1."""
 
     def take(self, which: Bools | Ints) -> Self:
-        arrays = ("user", "helper", "first", "moments")
-        return replace(self, **{name: getattr(self, name)[which] for name in arrays})
+        user, helper, first, moments = taken(
+            which, self.user, self.helper, self.first, self.moments
+        )
+        return replace(self, user=user, helper=helper, first=first, moments=moments)
 
     def continued(self) -> Bools:
         """Say, of all stays but the last, whether its user is in the next one a moment later."""
@@ -75,8 +77,12 @@ class Presence:
         np.subtract(trace.time[1:], 1, out=last[:-1], where=trace.user[1:] == trace.user[:-1])
         np.minimum(last, trace.time + self.absent_after, out=last)
         np.minimum(last, self.until - 1, out=last)
-        first = (np.maximum(trace.time, self.since) + (slot - 1)) // slot
-        moments = last // slot + 1 - first
+        first = np.maximum(trace.time, self.since)  # in place from here: the arrays are long
+        first += slot - 1
+        first //= slot
+        moments = np.floor_divide(last, slot, out=last)
+        moments += 1
+        moments -= first
         rows = (moments > 0) & (trace.helper != AWAY)
         if not rows.any():
             span = f"{format_time(int(trace.time.min()))} to {format_time(int(trace.time.max()))}"

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -76,10 +77,14 @@ def batches(
 ) -> Iterator[Rows]:
     """Yield a table's rows, without those that are empty or repeat the header."""
     used = {column.index: column for column in columns.values()}
-    for frame in table.read(sorted(used)):
-        if frame.height and frame["line"][-1] > MAX_ROWS:
-            raise InputError(f"{table.name}: past the limit of {MAX_ROWS:,} rows")
-        frame = _without_filler(frame, list(used.values()))
+
+    def frames() -> Iterator[pl.DataFrame]:
+        for frame in table.read(sorted(used)):
+            if frame.height and frame["line"][-1] > MAX_ROWS:
+                raise InputError(f"{table.name}: past the limit of {MAX_ROWS:,} rows")
+            yield _without_filler(frame, list(used.values()))
+
+    for frame in _one_ahead(frames()):
         if not frame.height:
             continue
         report.progress(f"Reading {table.name}, {table.row_word} {frame['line'][-1]:,}")
@@ -91,6 +96,15 @@ def batches(
             is_last = np.arange(len(rows)) == len(rows) - 1
             rows.reject(is_last, None, "it seems to hold the totals of the rows above")
         yield rows
+
+
+def _one_ahead(frames: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """Read the next frame on another core while this one is being understood."""
+    with ThreadPoolExecutor(1) as thread:
+        coming = thread.submit(next, frames, None)
+        while (frame := coming.result()) is not None:
+            coming = thread.submit(next, frames, None)
+            yield frame
 
 
 def _without_filler(frame: pl.DataFrame, columns: list[Column]) -> pl.DataFrame:

@@ -3,6 +3,7 @@
 import os
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -133,7 +134,7 @@ class _Reader:
             self._events.insert(0, _as_events(*_sorted(self._sessions)))
         user, time, helper = _sorted(self._events)
         if helper.min() < AWAY:
-            user, time, helper = _taken(_departures_that_count(user, helper), user, time, helper)
+            user, time, helper = taken(_departures_that_count(user, helper), user, time, helper)
         helpers, helper = self._renumbered(helper)
         warn_of_lookalikes(name, "helpers", helpers, self._report)
         warn_of_lookalikes(name, "users", self._users.names, self._report)
@@ -141,7 +142,8 @@ class _Reader:
             self._report.note(topic, some(sorted(words), 8) or "none")
         marks_departures = bool(helper.min() == AWAY)
         is_latest = np.append((user[1:] != user[:-1]) | (time[1:] != time[:-1]), True)
-        user, time, helper = _taken(np.flatnonzero(is_latest), user, time, helper)
+        if not is_latest.all():
+            user, time, helper = taken(is_latest, user, time, helper)
         return Trace(name, self._users.names, helpers, user, time, helper, marks_departures)
 
     def _associations(self, rows: Rows) -> Indices:
@@ -199,10 +201,15 @@ def _as_events(user: Indices, start: Ints, helper: Indices, end: Ints) -> pl.Dat
     earlier one if it is still open. A session with no end lasts until the user's next.
     """
     following = np.full(len(user), np.iinfo(np.int64).max)  # the user's next start
-    np.copyto(following[:-1], start[1:], where=user[1:] == user[:-1])
+    goes_on = np.append(user[1:] == user[:-1], False)
+    np.copyto(following[:-1], start[1:], where=goes_on[:-1])
     end = np.where(end == NO_TIME, following, end)
-    by_user = pl.DataFrame({"user": user, "end": end}).set_sorted("user")
-    reach = by_user.select(pl.col("end").cum_max().over("user")).to_series().to_numpy()
+    reach = end.copy()  # the latest end so far of each user
+    firsts = np.flatnonzero(np.append(True, ~goes_on[:-1]))
+    lasts = np.append(firsts[1:], len(user))
+    nests = np.logical_or.reduceat(np.append(end[1:] < end[:-1], False) & goes_on, firsts)
+    for first, last in zip(firsts[nests].tolist(), lasts[nests].tolist(), strict=True):
+        np.maximum.accumulate(end[first:last], out=reach[first:last])
     returns = np.flatnonzero((end < following) & (end < reach))
     departures = np.flatnonzero(reach < following)
     reaching = np.flatnonzero(end == reach)
@@ -228,8 +235,10 @@ def _departures_that_count(user: Indices, helper: Indices) -> Bools:
     return counts
 
 
-def _taken(rows: Bools | Ints, *columns: NDArray[Any]) -> list[NDArray[Any]]:
-    return [column[rows] for column in columns]
+def taken(rows: Bools | Ints, *columns: NDArray[Any]) -> list[NDArray[Any]]:
+    """Return some rows of each column. The columns are gathered at once, without the GIL."""
+    with ThreadPoolExecutor() as threads:
+        return list(threads.map(lambda column: column[rows], columns))
 
 
 def _sorted(parts: list[pl.DataFrame]) -> list[NDArray[Any]]:
@@ -238,13 +247,13 @@ def _sorted(parts: list[pl.DataFrame]) -> list[NDArray[Any]]:
     parts.clear()
     columns = [rows.drop_in_place(name).to_numpy() for name in rows.columns]
     if (columns[0][1:] < columns[0][:-1]).any():
-        columns = _taken(_order_by(columns[0]), *columns)
+        columns = taken(_order_by(columns[0]), *columns)
     user, time, *_ = columns
     if not ((time[1:] < time[:-1]) & (user[1:] == user[:-1])).any():  # as in most files
         return columns
     order = pl.arg_sort_by("time", maintain_order=True)
     by_time = pl.DataFrame({"time": time}).select(order).to_series().to_numpy()
-    return _taken(by_time[_order_by(user[by_time])], *columns)
+    return taken(by_time[_order_by(user[by_time])], *columns)
 
 
 def _order_by(user: Indices) -> Ints:
