@@ -154,10 +154,11 @@ class Coordinator(Agent):
         if retained or status.connection != self.presence.connection:
             return []
         self._clock.echo(now)
+        silenced = self._deal_with_silence(now)  # first, so that no withdrawn route is restated
         restated: Actions = []
         if self._must_restate and self._clock.echoes > 1:  # a successor has had a beat to object
             restated, self._must_restate = self.bulletin.restate(), False
-        return [*restated, *self._deal_with_silence(now), *self._start_if_due(now)]
+        return [*silenced, *restated, *self._start_if_due(now)]
 
     def _hear_reply(self, reply: Proposal | Allocation, now: float) -> Actions:
         member = self.roster[reply.helper]

@@ -151,6 +151,19 @@ def test_a_coordinator_whose_link_stalls_does_not_declare_the_fleet_dead(fleet, 
     assert all(map(whole, fleet.summaries))
 
 
+@pytest.mark.parametrize("silent_seconds", range(8, 14))
+def test_a_coordinator_that_reconnects_restates_no_route_to_a_helper_it_gives_up(silent_seconds):
+    simulation = Simulation(BOTH, heartbeat=1000).start_all()
+    simulation.next_summary()
+    simulation.helpers["h1"].frozen = True
+    simulation.published.clear()
+    simulation.until(lambda: any(isinstance(m, Statistics) for m in simulation.published))
+    simulation.run(silent_seconds)
+    simulation.disconnect(simulation.coordinator)
+    assert simulation.next_summary().offline == ["h1"]
+    assert table(simulation, "h1") == []
+
+
 def test_of_two_coordinators_the_later_wins(fleet):
     earlier = fleet.coordinator
     later = fleet.start_coordinator()
