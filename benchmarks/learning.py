@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+RUNS = 5
 HELPERS = 623
 ROWS_PER_USER = 720  # ten million rows are then about the thesis's 13,888 users
 START = 1_761_436_800
@@ -97,7 +98,11 @@ def main(rows):
             "positions": "Positions",
         }.items():
             in_a_fresh_process(write_trace, path, rows, kind)
-            ours, theirs = (in_a_fresh_process(measure, j, path, kind) for j in ("learn", "pandas"))
+            runs = [
+                [in_a_fresh_process(measure, job, path, kind) for job in ("learn", "pandas")]
+                for _ in range(RUNS)
+            ]
+            ours, theirs = np.median(runs, axis=0)
             print(
                 f"| {title} | {ours[0]:.1f} s | {theirs[0]:.1f} s | {ours[0] / theirs[0]:.2f} | "
                 f"{ours[1] / theirs[1]:.2f} | {ours[2]:.2f} GB | {theirs[2]:.2f} GB |",

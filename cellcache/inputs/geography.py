@@ -54,10 +54,13 @@ class SiteMap:
         self._asked += len(positions)
         site = np.full(len(positions), _UNSURE, np.int32)
         if self._asked > _GRID**2 / 2:  # from about here the grid repays its making
-            squares = ((positions - self._corner) / self._step + 1).clip(0, _GRID + 1).astype(int)
-            site = self._grid[squares[:, 0], squares[:, 1]]
+            row, column = (
+                ((degrees - corner) / step + 1).clip(0, _GRID + 1).astype(np.int32)
+                for degrees, corner, step in zip(positions.T, self._corner, self._step, strict=True)
+            )
+            site = self._grid.take(row * (_GRID + 2) + column)
         unsure = np.flatnonzero(site == _UNSURE)
-        site[unsure] = self._tree.query(_in_space(positions[unsure]), workers=-1)[1]
+        site[unsure] = self._tree.query(_in_space(positions.take(unsure, axis=0)), workers=-1)[1]
         return site
 
     def within(self, positions: Floats, metres: float) -> list[list[int]]:
@@ -73,10 +76,9 @@ class SiteMap:
         if not len(positions):
             return
         sample = positions[:: len(positions) // 1000 + 1]
-        distances = self._tree.query(_in_space(sample))[0]
+        distances = self._distances(sample)
         usual = np.median(distances)
-        swapped = np.median(self._tree.query(_in_space(sample[:, ::-1]))[0])
-        if usual > max(2000, 10 * swapped):
+        if usual > 2000 and usual > 10 * np.median(self._distances(sample[:, ::-1])):
             raise InputError(
                 f"{rows.table.name}: the positions are about {usual / 1000:,.0f} km from the "
                 "sites, and near them if latitude and longitude are swapped; mend the header of "
@@ -86,6 +88,9 @@ class SiteMap:
             how_many = "most" if usual > _FAR else "some"
             message = f"{how_many} positions are more than {_FAR // 1000} km from every site"
             rows.report.warn(rows.table.name, message)
+
+    def _distances(self, positions: Floats) -> Floats:
+        return np.asarray(self._tree.query(_in_space(positions))[0])
 
     @cached_property
     def _grid(self) -> Indices:

@@ -10,9 +10,10 @@ import polars as pl
 from cellcache.config.arrays import Bools, Indices, Ints
 from cellcache.config.errors import InputError
 from cellcache.inputs.options import TraceOptions
+from cellcache.inputs.ordering import taken
 from cellcache.inputs.report import Report, quoted
 from cellcache.inputs.times import SECOND, format_time, parse_time
-from cellcache.inputs.traces import AWAY, Trace, taken
+from cellcache.inputs.traces import AWAY, Trace
 
 _FOR_EVER = 2**61  # microseconds; a time can be added to it
 

@@ -34,7 +34,8 @@ _UNITS = {
     }.items()
     for name in names.split()
 }
-_COMPACT_DATE = r"^(19|20)\d\d(0[1-9]|1[012])[0-3]\d(\d{4}|\d{6})?$"
+_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[012])[0-3]\d(\d{4}|\d{6})?")
+_ROUNDED = re.compile(r"\d(\.\d{1,5})?E\+(09|1\d)")
 
 
 def with_times(batches: Iterator[Rows], *roles: str) -> Iterator[tuple[Rows, list[Ints]]]:
@@ -180,7 +181,7 @@ def _checked(rows: Rows, roles: tuple[str, ...], columns: list[Ints]) -> tuple[R
 
 def _is_numeric(cells: pl.Series) -> bool:
     sample = cells.drop_nulls().head(50).cast(pl.String)
-    if len(sample) and sample.str.contains(_COMPACT_DATE).all():
+    if len(sample) and all(map(_COMPACT_DATE.fullmatch, sample)):
         return False
     return cells.dtype.is_numeric() or 2 * int(np.isnan(numbers(sample)).sum()) < len(sample)
 
@@ -191,7 +192,7 @@ def _refuse_doubtful_numbers(rows: Rows, role: str) -> None:
     values = values[~np.isnan(values)]
     if ((values > 20_000) & (values < 80_000)).all() and (values % 1).any():
         fault = "could be a spreadsheet's days, or seconds; say --time-format excel or s"
-    elif len(sample) and sample.str.contains(r"^\d(\.\d{1,5})?E\+(09|1\d)$").all():
+    elif len(sample) and all(map(_ROUNDED.fullmatch, sample)):
         fault = "has lost digits, as long numbers do in a spreadsheet; export the times again"
     else:
         return

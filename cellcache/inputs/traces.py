@@ -3,14 +3,10 @@
 import os
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import polars as pl
-from numpy.typing import NDArray
 
 from cellcache.config import limits
 from cellcache.config.arrays import Bools, Indices, Ints
@@ -20,9 +16,11 @@ from cellcache.inputs.dates import NO_TIME
 from cellcache.inputs.geography import SiteMap, read_positions
 from cellcache.inputs.ids import NONE, Ids, warn_of_lookalikes
 from cellcache.inputs.options import TraceOptions
+from cellcache.inputs.ordering import Block, in_order, taken
 from cellcache.inputs.places import Sites
 from cellcache.inputs.report import Report, counted, some
 from cellcache.inputs.rows import Rows, batches, describe
+from cellcache.inputs.sessions import as_events
 from cellcache.inputs.tables import Source, each_file, open_table
 from cellcache.inputs.times import format_time, read_durations, with_times
 from cellcache.inputs.trace_columns import TRACE, trace_columns
@@ -97,8 +95,8 @@ class _Reader:
         self._helpers = Ids("helpers", limits.MAX_HELPERS + 8)  # and the spellings of OFF
         for name in sites.helpers if sites else ():
             self._helpers.number(name)
-        self._events: list[pl.DataFrame] = []
-        self._sessions: list[pl.DataFrame] = []
+        self._events: list[Block] = []
+        self._sessions: list[Block] = []
         self._event_words: dict[str, set[str]] = defaultdict(set)
         self.rows = 0
 
@@ -113,26 +111,25 @@ class _Reader:
             if "duration" in rows:
                 length = read_durations(rows, "duration")
                 ends = [np.where(length == NO_TIME, NO_TIME, time + length)]
-            part = {"user": user, "time": time}
             if ends:
                 is_reversed = (ends[0] != NO_TIME) & (ends[0] < time)
                 rows.reject(is_reversed, None, "the session ends before it starts")
-                part |= {"helper": self._helpers.read(rows, "helper"), "end": ends[0]}
+                helper = self._helpers.read(rows, "helper")
             elif "lat" in rows:
-                part["helper"] = self._nearest_sites(rows)
+                helper = self._nearest_sites(rows)
             else:
-                part["helper"] = self._associations(rows)
-            frame = pl.DataFrame(part)
-            frame = frame if rows.kept.all() else frame.filter(rows.kept)
-            (self._sessions if ends else self._events).append(frame)
-            self.rows += frame.height
+                helper = self._associations(rows)
+            block: Block = [user, time, helper, *ends]
+            block = block if rows.kept.all() else [column[rows.kept] for column in block]
+            (self._sessions if ends else self._events).append(block)
+            self.rows += len(block[0])
             if self.rows > limits.MAX_ROWS:
                 raise InputError(f"{table.name}: past the limit of {limits.MAX_ROWS:,} rows")
 
     def finish(self, name: str) -> Trace:
-        if any(part.height for part in self._sessions):
-            self._events.insert(0, _as_events(*_sorted(self._sessions)))
-        user, time, helper = _sorted(self._events)
+        if any(len(user) for user, *_ in self._sessions):
+            self._events[:0] = as_events(*in_order(self._sessions))
+        user, time, helper = in_order(self._events)
         if helper.min() < AWAY:
             user, time, helper = taken(_departures_that_count(user, helper), user, time, helper)
         helpers, helper = self._renumbered(helper)
@@ -194,38 +191,6 @@ def _owners(files: list[Source]) -> list[str]:
     return [stem if counts[stem] == 1 else str(p) for stem, p in zip(stems, paths, strict=True)]
 
 
-def _as_events(user: Indices, start: Ints, helper: Indices, end: Ints) -> pl.DataFrame:
-    """Return, in order, the arrivals and departures in sorted sessions that may overlap.
-
-    A user is in the session that started last. When that ends, the user is back in the longest
-    earlier one if it is still open. A session with no end lasts until the user's next.
-    """
-    following = np.full(len(user), np.iinfo(np.int64).max)  # the user's next start
-    goes_on = np.append(user[1:] == user[:-1], False)
-    np.copyto(following[:-1], start[1:], where=goes_on[:-1])
-    end = np.where(end == NO_TIME, following, end)
-    reach = end.copy()  # the latest end so far of each user
-    firsts = np.flatnonzero(np.append(True, ~goes_on[:-1]))
-    lasts = np.append(firsts[1:], len(user))
-    nests = np.logical_or.reduceat(np.append(end[1:] < end[:-1], False) & goes_on, firsts)
-    for first, last in zip(firsts[nests].tolist(), lasts[nests].tolist(), strict=True):
-        np.maximum.accumulate(end[first:last], out=reach[first:last])
-    returns = np.flatnonzero((end < following) & (end < reach))
-    departures = np.flatnonzero(reach < following)
-    reaching = np.flatnonzero(end == reach)
-    longest = reaching[np.searchsorted(reaching, returns) - 1]
-
-    counts = np.ones(len(user), np.int64)  # an arrival, and perhaps a return and a departure
-    counts[returns] += 1
-    counts[departures] += 1
-    time, place, stop = start.repeat(counts), helper.repeat(counts), counts.cumsum()
-    at = stop[returns] - counts[returns] + 1
-    time[at], place[at] = end[returns], helper[longest]
-    at = stop[departures] - 1
-    time[at], place[at] = reach[departures], AWAY
-    return pl.DataFrame({"user": user.repeat(counts), "time": time, "helper": place})
-
-
 def _departures_that_count(user: Indices, helper: Indices) -> Bools:
     """A roaming device often leaves its old helper just after it has joined the new one."""
     rows = np.arange(len(user))
@@ -233,32 +198,3 @@ def _departures_that_count(user: Indices, helper: Indices) -> Bools:
     is_elsewhere = (user[joined] == user) & (helper[joined] >= 0) & (helper[joined] != -2 - helper)
     counts: Bools = (helper >= AWAY) | ~is_elsewhere
     return counts
-
-
-def taken(rows: Bools | Ints, *columns: NDArray[Any]) -> list[NDArray[Any]]:
-    """Return some rows of each column. The columns are gathered at once, without the GIL."""
-    with ThreadPoolExecutor() as threads:
-        return list(threads.map(lambda column: column[rows], columns))
-
-
-def _sorted(parts: list[pl.DataFrame]) -> list[NDArray[Any]]:
-    """Join and empty the parts. Return their columns by user, then time, with ties in order."""
-    rows = pl.concat(parts, rechunk=False)
-    parts.clear()
-    columns = [rows.drop_in_place(name).to_numpy() for name in rows.columns]
-    if (columns[0][1:] < columns[0][:-1]).any():
-        columns = taken(_order_by(columns[0]), *columns)
-    user, time, *_ = columns
-    if not ((time[1:] < time[:-1]) & (user[1:] == user[:-1])).any():  # as in most files
-        return columns
-    order = pl.arg_sort_by("time", maintain_order=True)
-    by_time = pl.DataFrame({"time": time}).select(order).to_series().to_numpy()
-    return taken(by_time[_order_by(user[by_time])], *columns)
-
-
-def _order_by(user: Indices) -> Ints:
-    """Sort 16 bits at a time, which numpy does in linear time."""
-    order = np.argsort(user.astype(np.uint16), kind="stable")
-    if user.max() >= 2**16:
-        order = order[np.argsort((user[order] >> 16).astype(np.uint16), kind="stable")]
-    return order

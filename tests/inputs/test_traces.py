@@ -42,6 +42,23 @@ def test_a_user_is_in_the_latest_session_that_is_open(sessions, path):
     assert path_of(table.with_columns(user=pl.lit("ann"))) == path
 
 
+@pytest.mark.parametrize("block_rows", [1, 7, 50])
+def test_sessions_give_the_same_chain_in_blocks_of_any_size(block_rows, monkeypatch):
+    rng = np.random.default_rng(0)
+    start = rng.integers(10_000, size=300)
+    table = pl.DataFrame(
+        {
+            "user": rng.choice(list("uvwxyz"), 300, p=[0.5, 0.2, 0.2, 0.05, 0.04, 0.01]),
+            "ap": rng.choice(list("abcd"), 300),
+            "start": start,
+            "end": start + rng.integers(600, size=300),
+        }
+    )
+    in_one_block = learn(table)
+    monkeypatch.setattr("cellcache.inputs.sessions.BLOCK_ROWS", block_rows)
+    assert learn(table) == in_one_block
+
+
 @pytest.mark.parametrize(
     ("title", "lengths"),
     [

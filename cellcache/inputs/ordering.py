@@ -1,0 +1,42 @@
+"""Putting millions of rows in order of user and time."""
+
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from cellcache.config.arrays import Bools, Indices, Ints
+
+Block = list[NDArray[Any]]
+"""Some rows, as columns. The first two are user and time."""
+
+
+def taken(rows: Bools | Ints, *columns: NDArray[Any]) -> list[NDArray[Any]]:
+    """Return some rows of each column. The columns are gathered at once, without the GIL."""
+    with ThreadPoolExecutor() as threads:
+        return list(threads.map(lambda column: column[rows], columns))
+
+
+def in_order(blocks: list[Block]) -> Block:
+    """Join and empty the blocks. Return their rows by user, then time, with ties in order."""
+    with ThreadPoolExecutor() as threads:
+        columns: Block = list(threads.map(np.concatenate, zip(*blocks, strict=True)))
+    blocks.clear()
+    if (columns[0][1:] < columns[0][:-1]).any():
+        columns = taken(_order_by(columns[0]), *columns)
+    user, time, *_ = columns
+    if not ((time[1:] < time[:-1]) & (user[1:] == user[:-1])).any():  # as in most files
+        return columns
+    order = pl.arg_sort_by("time", maintain_order=True)
+    by_time = pl.DataFrame({"time": time}).select(order).to_series().to_numpy()
+    return taken(by_time[_order_by(user[by_time])], *columns)
+
+
+def _order_by(user: Indices) -> Ints:
+    """Sort 16 bits at a time, which numpy does in linear time."""
+    order = np.argsort(user.astype(np.uint16), kind="stable")
+    if user.max() >= 2**16:
+        order = order[np.argsort((user[order] >> 16).astype(np.uint16), kind="stable")]
+    return order
