@@ -3,7 +3,6 @@
 import logging
 
 import numpy as np
-import polars as pl
 
 from cellcache.config.arrays import Floats, Indices
 from cellcache.config.scenario import Mobility
@@ -68,11 +67,11 @@ def _transitions(
     totals = np.bincount(sources, minlength=count) + staying
     staying = np.where(totals > 0, staying, 1)  # a helper of which nothing is known keeps its users
     totals[totals == 0] = 1
-    moves = pl.Series("pair", sources * np.int64(count) + targets).value_counts()
-    pairs = np.append(moves["pair"], np.arange(count) * (count + 1))
-    pairs, where = np.unique(pairs, return_inverse=True)
+    width = np.int32(count) if count < 2**15 else np.int64(count)  # fewer bits sort faster
+    pairs, moves = np.unique(sources * width + targets, return_counts=True)
+    pairs, where = np.unique(np.append(pairs, np.arange(count) * (count + 1)), return_inverse=True)
     source, target = np.divmod(pairs, count)
-    shares = np.bincount(where, np.append(moves["count"], staying)) / totals[source]
+    shares = np.bincount(where, np.append(moves, staying)) / totals[source]
     rows: dict[str, dict[str, float]] = {name: {} for name in helpers}
     for here, there, share in zip(source.tolist(), target.tolist(), shares.tolist(), strict=True):
         if share:

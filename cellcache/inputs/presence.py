@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -9,8 +10,8 @@ import polars as pl
 
 from cellcache.config.arrays import Bools, Indices, Ints
 from cellcache.config.errors import InputError
+from cellcache.inputs.blocks import Block, each_block, joined, taken
 from cellcache.inputs.options import TraceOptions
-from cellcache.inputs.ordering import taken
 from cellcache.inputs.report import Report, quoted
 from cellcache.inputs.times import SECOND, format_time, parse_time
 from cellcache.inputs.traces import AWAY, Trace
@@ -74,26 +75,15 @@ class Presence:
     def sample(self, slot_seconds: float, report: Report) -> tuple[Stays, Bools]:
         """Return the stays, in order of user and then time, and which rows gave one."""
         trace, slot = self.trace, max(round(min(slot_seconds * SECOND, _FOR_EVER)), 1)
-        last = trace.time.copy()  # the last instant at which each row holds
-        np.subtract(trace.time[1:], 1, out=last[:-1], where=trace.user[1:] == trace.user[:-1])
-        np.minimum(last, trace.time + self.absent_after, out=last)
-        np.minimum(last, self.until - 1, out=last)
-        first = np.maximum(trace.time, self.since)  # in place from here: the arrays are long
-        first += slot - 1
-        first //= slot
-        moments = np.floor_divide(last, slot, out=last)
-        moments += 1
-        moments -= first
-        rows = (moments > 0) & (trace.helper != AWAY)
+        blocks = each_block(partial(self._stays, slot), trace.user, trace.time, trace.helper)
+        *columns, rows = joined(blocks)
         if not rows.any():
             span = f"{format_time(int(trace.time.min()))} to {format_time(int(trace.time.max()))}"
             raise InputError(
                 f"{trace.name}: nobody is present at any multiple of {slot_seconds:g} s; the rows "
                 f"run from {span}, so check --slot-seconds, --absent-after, --since and --until"
             )
-        stays = Stays(trace.users, trace.user, trace.helper, first, moments).take(
-            np.flatnonzero(rows)
-        )
+        stays = Stays(trace.users, *columns)
         longest = int(stays.moments.argmax())
         days = stays.moments[longest] * slot_seconds / 86_400
         if days > 2 and stays.moments[longest] > 0.2 * stays.moments.sum(dtype=float):
@@ -103,6 +93,16 @@ class Presence:
                 f"{days:,.0f} days and outweighs most others; --absent-after cuts such stays short",
             )
         return stays, rows
+
+    def _stays(self, slot: int, user: Indices, time: Ints, helper: Indices) -> Block:
+        """Return the columns of `Stays` for some users' rows, and then which rows gave one."""
+        last = time.copy()  # the last instant at which each row holds
+        np.subtract(time[1:], 1, out=last[:-1], where=user[1:] == user[:-1])
+        last = np.minimum(last, time + self.absent_after).clip(max=self.until - 1)
+        first = (np.maximum(time, self.since) + slot - 1) // slot
+        moments = last // slot + 1 - first
+        rows = (moments > 0) & (helper != AWAY)
+        return [*(column.compress(rows) for column in (user, helper, first, moments)), rows]
 
     def changes(self) -> Bools:
         """Say, of all rows but the last, whether its user goes straight on to another helper."""

@@ -1,31 +1,19 @@
 """From sessions, which may overlap, to arrivals and departures."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 
 from cellcache.config.arrays import Indices, Ints
+from cellcache.inputs.blocks import Block
 from cellcache.inputs.dates import NO_TIME
 from cellcache.inputs.ids import NONE
-from cellcache.inputs.ordering import Block
-
-BLOCK_ROWS = 2**17
-"""About how many sessions are worked on at once, so that they stay in the processor's cache."""
 
 
-def as_events(user: Indices, start: Ints, helper: Indices, end: Ints) -> list[Block]:
-    """Return the events in sorted sessions, in order, in blocks. A departure's helper is NONE.
+def as_events(user: Indices, start: Ints, helper: Indices, end: Ints) -> Block:
+    """Return the events in sorted sessions, in order. A departure's helper is NONE.
 
     A user is in the session that started last. When that ends, the user is back in the longest
     earlier one if it is still open. A session with no end lasts until the user's next.
     """
-    cuts = np.unique(np.searchsorted(user, user[::BLOCK_ROWS]))[1:]  # never within a user
-    blocks = (np.split(column, cuts) for column in (user, start, helper, end))
-    with ThreadPoolExecutor() as threads:
-        return list(threads.map(_events, *blocks))
-
-
-def _events(user: Indices, start: Ints, helper: Indices, end: Ints) -> Block:
     following = np.full(len(user), np.iinfo(np.int64).max)  # the user's next start
     goes_on = np.append(user[1:] == user[:-1], False)
     np.copyto(following[:-1], start[1:], where=goes_on[:-1])

@@ -11,12 +11,12 @@ import numpy as np
 from cellcache.config import limits
 from cellcache.config.arrays import Bools, Indices, Ints
 from cellcache.config.errors import InputError
+from cellcache.inputs.blocks import Block, each_block, in_order, taken
 from cellcache.inputs.columns import Column, Table
 from cellcache.inputs.dates import NO_TIME
 from cellcache.inputs.geography import SiteMap, read_positions
 from cellcache.inputs.ids import NONE, Ids, warn_of_lookalikes
 from cellcache.inputs.options import TraceOptions
-from cellcache.inputs.ordering import Block, in_order, taken
 from cellcache.inputs.places import Sites
 from cellcache.inputs.report import Report, counted, some
 from cellcache.inputs.rows import Rows, batches, describe
@@ -128,7 +128,7 @@ class _Reader:
 
     def finish(self, name: str) -> Trace:
         if any(len(user) for user, *_ in self._sessions):
-            self._events[:0] = as_events(*in_order(self._sessions))
+            self._events[:0] = each_block(as_events, *in_order(self._sessions))
         user, time, helper = in_order(self._events)
         if helper.min() < AWAY:
             user, time, helper = taken(_departures_that_count(user, helper), user, time, helper)

@@ -43,7 +43,7 @@ def test_a_user_is_in_the_latest_session_that_is_open(sessions, path):
 
 
 @pytest.mark.parametrize("block_rows", [1, 7, 50])
-def test_sessions_give_the_same_chain_in_blocks_of_any_size(block_rows, monkeypatch):
+def test_a_trace_gives_the_same_chain_in_blocks_of_any_size(block_rows, monkeypatch):
     rng = np.random.default_rng(0)
     start = rng.integers(10_000, size=300)
     table = pl.DataFrame(
@@ -55,7 +55,7 @@ def test_sessions_give_the_same_chain_in_blocks_of_any_size(block_rows, monkeypa
         }
     )
     in_one_block = learn(table)
-    monkeypatch.setattr("cellcache.inputs.sessions.BLOCK_ROWS", block_rows)
+    monkeypatch.setattr("cellcache.inputs.blocks.BLOCK_ROWS", block_rows)
     assert learn(table) == in_one_block
 
 

@@ -1,5 +1,6 @@
-"""Putting millions of rows in order of user and time."""
+"""Millions of rows of a trace, in blocks: sorting them, and working on them with every core."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -10,7 +11,23 @@ from numpy.typing import NDArray
 from cellcache.config.arrays import Bools, Indices, Ints
 
 Block = list[NDArray[Any]]
-"""Some rows, as columns. The first two are user and time."""
+"""Some rows, as columns."""
+
+BLOCK_ROWS = 2**17
+"""About how many rows are worked on at once, so that they stay in the processor's cache."""
+
+
+def each_block(work: Callable[..., Block], user: Indices, *columns: NDArray[Any]) -> list[Block]:
+    """Apply `work` to the columns of sorted rows, in blocks that never part a user's rows."""
+    cuts = np.unique(np.searchsorted(user, user[::BLOCK_ROWS]))[1:]
+    with ThreadPoolExecutor() as threads:
+        return list(threads.map(work, *(np.split(column, cuts) for column in (user, *columns))))
+
+
+def joined(blocks: list[Block]) -> Block:
+    """Return the blocks as one."""
+    with ThreadPoolExecutor() as threads:
+        return list(threads.map(np.concatenate, zip(*blocks, strict=True)))
 
 
 def taken(rows: Bools | Ints, *columns: NDArray[Any]) -> list[NDArray[Any]]:
@@ -20,9 +37,8 @@ def taken(rows: Bools | Ints, *columns: NDArray[Any]) -> list[NDArray[Any]]:
 
 
 def in_order(blocks: list[Block]) -> Block:
-    """Join and empty the blocks. Return their rows by user, then time, with ties in order."""
-    with ThreadPoolExecutor() as threads:
-        columns: Block = list(threads.map(np.concatenate, zip(*blocks, strict=True)))
+    """Join and empty the blocks, and sort by the first two columns: user, then time. Stable."""
+    columns = joined(blocks)
     blocks.clear()
     if (columns[0][1:] < columns[0][:-1]).any():
         columns = taken(_order_by(columns[0]), *columns)
