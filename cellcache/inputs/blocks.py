@@ -1,14 +1,16 @@
 """Millions of rows of a trace, in blocks: sorting them, and working on them with every core."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from cellcache.config.arrays import Bools, Indices, Ints
+
+T = TypeVar("T")
 
 Block = list[NDArray[Any]]
 """Some rows, as columns."""
@@ -20,20 +22,17 @@ BLOCK_ROWS = 2**17
 def each_block(work: Callable[..., Block], user: Indices, *columns: NDArray[Any]) -> list[Block]:
     """Apply `work` to the columns of sorted rows, in blocks that never part a user's rows."""
     cuts = np.unique(np.searchsorted(user, user[::BLOCK_ROWS]))[1:]
-    with ThreadPoolExecutor() as threads:
-        return list(threads.map(work, *(np.split(column, cuts) for column in (user, *columns))))
+    return _in_threads(work, *(np.split(column, cuts) for column in (user, *columns)))
 
 
 def joined(blocks: list[Block]) -> Block:
     """Return the blocks as one."""
-    with ThreadPoolExecutor() as threads:
-        return list(threads.map(np.concatenate, zip(*blocks, strict=True)))
+    return _in_threads(np.concatenate, zip(*blocks, strict=True))
 
 
-def taken(rows: Bools | Ints, *columns: NDArray[Any]) -> list[NDArray[Any]]:
-    """Return some rows of each column. The columns are gathered at once, without the GIL."""
-    with ThreadPoolExecutor() as threads:
-        return list(threads.map(lambda column: column[rows], columns))
+def taken(rows: Bools | Ints, *columns: NDArray[Any]) -> Block:
+    """Return some rows of each column."""
+    return _in_threads(lambda column: column[rows], columns)
 
 
 def in_order(blocks: list[Block]) -> Block:
@@ -48,6 +47,12 @@ def in_order(blocks: list[Block]) -> Block:
     order = pl.arg_sort_by("time", maintain_order=True)
     by_time = pl.DataFrame({"time": time}).select(order).to_series().to_numpy()
     return taken(by_time[_order_by(user[by_time])], *columns)
+
+
+def _in_threads(work: Callable[..., T], *arguments: Iterable[Any]) -> list[T]:
+    """`map`, on every core: numpy does its work without the GIL."""
+    with ThreadPoolExecutor() as threads:
+        return list(threads.map(work, *arguments))
 
 
 def _order_by(user: Indices) -> Ints:
