@@ -157,6 +157,7 @@ async def memory(path):
 
 
 def peak_of(command):
+    """Poll for the peak: a child's `ru_maxrss` starts at this process's, which has held fleets."""
     process, peak = psutil.Popen(command, stdout=subprocess.DEVNULL), 0
     while process.poll() is None:
         with suppress(IndexError):  # it has just ended

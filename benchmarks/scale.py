@@ -7,7 +7,6 @@ import asyncio
 import math
 import tempfile
 import time
-from collections import Counter
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from subprocess import DEVNULL
@@ -91,10 +90,9 @@ async def growth():
 def bytes_to_a_helper():
     print("\n| Helpers | Largest question, bytes: `aca` | `cooperative` |\n|---|---|---|")
     for side in (10, 30, 60):
-        scenario, most = walking_city(side, side), Counter()
-        for name in ("aca", "cooperative"):
-            most[name] = largest_question(scenario, name)
-        print(f"| {side**2:,} | {most['aca']:,} | {most['cooperative']:,} |", flush=True)
+        scenario = walking_city(side, side)
+        aca, cooperative = (largest_question(scenario, name) for name in ("aca", "cooperative"))
+        print(f"| {side**2:,} | {aca:,} | {cooperative:,} |", flush=True)
 
 
 def largest_question(scenario, name):

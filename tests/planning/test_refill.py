@@ -10,11 +10,7 @@ OPTIONS = Options(storage="aca", routing="popular")
 
 def bytes_moved(before, after):
     sizes = [file.size for file in after.scenario.files]
-    return sum(
-        max(0, new - old) * sizes[i]
-        for (_, i), old in np.ndenumerate(before)
-        for new in [after.allocation[_, i]]
-    )
+    return ((after.allocation - before).clip(min=0) * sizes).sum()
 
 
 @pytest.mark.parametrize("name", ["both", "crowd-uneven", "moving-fast"])
