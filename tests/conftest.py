@@ -20,3 +20,11 @@ def mosquitto(tmp_path):
 
     with Mosquitto(tmp_path) as broker:
         yield broker
+
+
+@pytest.fixture(scope="session")
+def release(tmp_path_factory):
+    """The tree of the first release."""
+    from tests.support.releases import FIRST_RELEASE, unpack
+
+    return unpack(FIRST_RELEASE, tmp_path_factory.mktemp("release"))
