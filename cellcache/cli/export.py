@@ -11,7 +11,7 @@ from cellcache.config.documents import replacing
 from cellcache.config.errors import InputError
 from cellcache.config.plan import Plan
 from cellcache.inputs.loading import load
-from cellcache.inputs.spreadsheets import allocation_rows, route_rows, to_csv
+from cellcache.studies.csv_export import allocation_rows, route_rows, to_csv
 
 
 def command(

@@ -66,7 +66,7 @@ def command(
             return audience.generated_walks(scenario, downloads, seed)
         if scenario.mobility is None:
             raise InputError("the fleet's scenario has no mobility, so it cannot follow a trace")
-        from cellcache.inputs.walks import read_stays
+        from cellcache.inputs.traces.walks import read_stays
 
         stays = read_stays(traces, scenario, trace_options)
         return audience.traced_walks(stays, scenario.mobility.deadline_slots)

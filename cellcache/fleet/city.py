@@ -3,7 +3,7 @@
 import numpy as np
 
 from cellcache.config.scenario import File, Helper, Mobility, Scenario, User
-from cellcache.inputs.zipf import zipf_mandelbrot
+from cellcache.inputs.demand.zipf import zipf_mandelbrot
 
 FILE_BYTES = 30_000_000
 BLOCK_DEGREES = 0.002

@@ -13,16 +13,16 @@ from cellcache.config.errors import InputError, explain
 from cellcache.config.limits import MAX_BYTES
 from cellcache.config.scenario import Scenario
 from cellcache.config.units import bytes_of, format_size
-from cellcache.inputs import demand
-from cellcache.inputs.catalogue import Catalogue, content_sizes, numbered
-from cellcache.inputs.estimators import estimate
+from cellcache.inputs.demand import popularity
+from cellcache.inputs.demand.catalogue import Catalogue, content_sizes, numbered
+from cellcache.inputs.demand.request_logs import Log, read_log
 from cellcache.inputs.options import LearnOptions
-from cellcache.inputs.places import Sites, read_sites, read_users
-from cellcache.inputs.presence import Presence
 from cellcache.inputs.report import Report, counted, some
-from cellcache.inputs.requests import Log, read_log
-from cellcache.inputs.tables import Source
-from cellcache.inputs.traces import read_trace
+from cellcache.inputs.sites.places import Sites, read_sites, read_users
+from cellcache.inputs.tables.opening import Source
+from cellcache.inputs.traces.estimators import estimate
+from cellcache.inputs.traces.presence import Presence
+from cellcache.inputs.traces.reading import read_trace
 
 logger = logging.getLogger(__name__)
 
@@ -82,7 +82,7 @@ def build(sources: Sources, options: LearnOptions, report: Report) -> Scenario:
         catalogue = log.catalogue
         _add_helpers(helpers, [log.helpers[number] for number in log.seen("helper")], sites)
         if presence and not options.same_popularity:
-            for name, popularity in demand.local_popularity(log, report).items():
+            for name, popularity in popularity.local_popularity(log, report).items():
                 helpers[name]["popularity"] = popularity
     else:
         sizes = content or numbered(options.files, options.file_size)
@@ -153,9 +153,9 @@ def _placed_crowd(
     if not (covered := sum(map(bool, ranges))):
         logger.warning("no user is within %g metres of a site; check --range", options.range)
     if log and log.seen("client"):
-        requests, origin = demand.logged_requests(log, ids, report), ""
+        requests, origin = popularity.logged_requests(log, ids, report), ""
     else:
-        requests, origin = demand.drawn_requests(catalogue, len(ids), options), ", made up"
+        requests, origin = popularity.drawn_requests(catalogue, len(ids), options), ", made up"
     total = counted(sum(sum(asked.values()) for asked in requests), "request")
     report.note("Crowd", f"{counted(len(ids), 'user')}, {covered:,} in range; {total}{origin}")
     return [
@@ -166,7 +166,7 @@ def _placed_crowd(
 
 def _logged_crowd(log: Log, helpers: dict[str, Fields], report: Report) -> list[Fields]:
     """Return a log's clients as users, in range of the helpers that it shows them at."""
-    clients, used = log.seen("client"), demand.helpers_used(log)
+    clients, used = log.seen("client"), popularity.helpers_used(log)
     if not clients or (helpers and not used):
         raise InputError(
             f"{log.name}: it does not say {'where its clients are' if clients else 'who asks'}; "
@@ -177,7 +177,7 @@ def _logged_crowd(log: Log, helpers: dict[str, Fields], report: Report) -> list[
         helpers["h1"], used = {}, {client: ["h1"] for client in clients}
     ids = [log.clients[client] for client in clients]
     report.note("Crowd", f"the log's {counted(len(ids), 'client')}")
-    requests = demand.logged_requests(log, ids, report)
+    requests = popularity.logged_requests(log, ids, report)
     return [
         {"id": name, "helpers": used.get(client, []), "requests": asked}
         for name, client, asked in zip(ids, clients, requests, strict=True)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from cellcache.config.documents import StrPath
 from cellcache.config.scenario import Scenario
-from cellcache.inputs.written import read_toml
+from cellcache.inputs.toml_scenario import read_toml
 
 
 def load(path: StrPath) -> Scenario:

@@ -13,7 +13,7 @@ from cellcache.planning.mobility.failure import sample_walks
 from cellcache.planning.mobility.problem import storage_problem
 
 if TYPE_CHECKING:
-    from cellcache.inputs.presence import Stays
+    from cellcache.inputs.traces.presence import Stays
 
 
 @dataclass

@@ -12,7 +12,7 @@ from cellcache.config.errors import InputError, explain
 from cellcache.config.limits import MAX_DEADLINE_SLOTS
 from cellcache.config.scenario import Scenario
 from cellcache.config.units import SizeOrShare, bytes_of, format_size, parse_share
-from cellcache.inputs.zipf import zipf_mandelbrot
+from cellcache.inputs.demand.zipf import zipf_mandelbrot
 
 Problem = Literal["storage", "routing"]
 Unit = Literal["%", "bytes"]

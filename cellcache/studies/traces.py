@@ -35,7 +35,7 @@ class Seen:
             return None
         if scenario.mobility is None:
             raise InputError("the scenario has no mobility, so a trace cannot judge its plans")
-        from cellcache.inputs.walks import read_walks  # needs polars
+        from cellcache.inputs.traces.walks import read_walks  # needs polars
 
         return cls(*read_walks(traces, scenario, checked, keep_unknown=True))
 

@@ -9,7 +9,7 @@ import pytest
 
 from cellcache import InputError, learn, load
 from cellcache.inputs.options import LearnOptions
-from cellcache.inputs.spreadsheets import to_csv
+from cellcache.studies.csv_export import to_csv
 from tests.support.cases import CASES
 from tests.support.inputs import ROOT, SAVED, run, write
 

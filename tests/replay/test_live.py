@@ -10,7 +10,7 @@ import pytest
 import cellcache as api
 from cellcache.broker.messages import CurrentScenario, Summary
 from cellcache.config.settings import Connection
-from cellcache.inputs.walks import read_stays, read_walks
+from cellcache.inputs.traces.walks import read_stays, read_walks
 from cellcache.replay.audience import generated_walks, slots, traced_walks
 from cellcache.replay.player import player
 from tests.support.brokers import listening

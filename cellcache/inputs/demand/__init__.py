@@ -1,0 +1,1 @@
+"""From request logs to a catalogue and its popularity."""

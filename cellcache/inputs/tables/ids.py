@@ -1,0 +1,86 @@
+"""Columns of ids. They stay text: "007", "7" and "7.0" are three different ids."""
+
+import re
+import unicodedata
+
+import numpy as np
+import polars as pl
+
+from cellcache.config.arrays import Bools, Indices
+from cellcache.config.errors import InputError
+from cellcache.inputs.report import Report, some
+from cellcache.inputs.tables.rows import PADDING, Rows
+from cellcache.inputs.tables.text import UNDECODED
+
+NONE = -1
+_FAULTS = {
+    "is empty": r"\A\Z",
+    "is not UTF-8 text; name its encoding with --encoding": UNDECODED,
+    "holds a line break or a control character; is a quote astray?": r"[\x00-\x08\n-\x1f]",
+    "is a spreadsheet's error": r"\A#(?:N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|#+)\Z",
+    "has lost digits, as long numbers do in a spreadsheet": r"\A\d\.\d+[Ee]\+\d\d\Z",
+}
+_FAULT = re.compile("|".join(f"({pattern})" for pattern in _FAULTS.values()))
+
+
+def canonical(name: str) -> str:
+    """Return an id without padding, and with one form for each accent and for a space."""
+    return unicodedata.normalize("NFC", name.strip(PADDING).replace("\xa0", " "))
+
+
+def warn_of_lookalikes(place: str, kind: str, names: list[str], report: Report) -> None:
+    """Warn of ids that differ only as typing does. They may really be two, so they stay apart."""
+    ids = pl.Series(names, dtype=pl.String)
+    looks = ids.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\s+|[.,;]$", "")
+    if len(alike := looks.filter(looks.is_duplicated())):
+        pair = some(ids.filter(looks == alike[0]).to_list())
+        report.warn(place, f"took {pair} for different {kind}, although they look alike")
+
+
+class Ids:
+    """Numbers the ids of one kind, across batches and files. Each is examined only once."""
+
+    def __init__(self, kind: str, limit: int) -> None:
+        self._kind, self._limit = kind, limit
+        self._numbers: dict[str, int] = {}
+        self._spellings = pl.Categories.random()
+        self._anchor = pl.Series(dtype=pl.Categorical(self._spellings))  # or polars forgets them
+        self._by_spelling: Indices = np.empty(0, np.int32)  # below 0, it is ~fault
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._numbers)
+
+    def number(self, name: str) -> int:
+        number = self._numbers.setdefault(name, len(self._numbers))
+        if number >= self._limit:
+            raise InputError(f"there are more {self._kind} than the limit of {self._limit:,}")
+        return number
+
+    def read(self, rows: Rows, role: str, optional: Bools | bool = False) -> Indices:
+        """Return the number of each row's id, or NONE where it is optional and empty."""
+        cells = _as_text(rows[role]).fill_null("")
+        spelling = cells.cast(self._anchor.dtype).to_physical().to_numpy()
+        if spelling.max() >= len(self._by_spelling):
+            new = self._spellings.to_series()[len(self._by_spelling) :]
+            examined = np.fromiter(map(self._examine, new), np.int32)
+            self._by_spelling = np.concatenate([self._by_spelling, examined])
+        numbers: Indices = self._by_spelling[spelling]
+        if numbers.min() < 0:
+            rows.reject((numbers == NONE) & np.logical_not(optional), role, "is empty")
+            for index, fault in list(enumerate(_FAULTS))[1:]:
+                rows.reject(numbers == ~index, role, fault)
+        return np.maximum(numbers, NONE)
+
+    def _examine(self, spelling: str) -> int:
+        name = canonical(spelling)
+        fault = _FAULT.search(name)
+        return -(fault.lastindex or 1) if fault else self.number(name)
+
+
+def _as_text(cells: pl.Series) -> pl.Series:
+    if cells.dtype.is_float():  # pandas turns whole numbers into floats if one is missing
+        cells = cells.fill_nan(None)
+        if ((cells == cells.floor()) & (cells.abs() < 2**53)).all():
+            cells = cells.cast(pl.Int64)
+    return cells.dt.to_string() if cells.dtype == pl.Duration else cells.cast(pl.String)

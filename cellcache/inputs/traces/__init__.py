@@ -1,0 +1,1 @@
+"""From rows to presence, walks and a chain."""

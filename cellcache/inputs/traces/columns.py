@@ -1,0 +1,173 @@
+"""Which columns of a table make a trace: of events, of sessions or of positions."""
+
+import re
+from collections.abc import Container
+from itertools import pairwise
+
+from cellcache.config.errors import InputError
+from cellcache.inputs.options import TraceOptions
+from cellcache.inputs.report import Report, some
+from cellcache.inputs.sites.geography import LATITUDE, LONGITUDE
+from cellcache.inputs.sites.places import HELPER_NAMES, USER_NAMES
+from cellcache.inputs.tables.columns import Column, Roles, Table, guess_position, most_are
+from cellcache.inputs.tables.rows import describe
+from cellcache.inputs.tables.time_columns import LOOKS_LIKE_TIME
+
+TIME_NAMES = "time timestamp datetime ts eventtime unixtime epoch unix recordedat gpstime t"
+TRACE = Roles(
+    {
+        "user": f"{USER_NAMES} trackid nodeid node name id",
+        "time": f"{TIME_NAMES} seen",
+        "date": "date startdate day",
+        "start": "start starttime sessionstart sessionstarttime acctstarttime startedat begin "
+        "connected connectedat connecttime associationtime assoctime associated login logintime "
+        "firstseen",
+        "end": "end endtime sessionend sessionendtime acctstoptime endedat stoptime disconnected "
+        "disconnectedat disconnecttime disassociationtime disassoctime disassociated logout "
+        "logouttime stop finish lastseen",
+        "end_date": "enddate",
+        "duration": "duration sessionduration sessiontime acctsessiontime sessionlength",
+        "helper": f"{HELPER_NAMES} station stationid location",
+        "lat": LATITUDE,
+        "lon": LONGITUDE,
+        "event": "event eventtype acctstatustype action status state type",
+    },
+    "--columns",
+)
+_MEASUREMENTS = re.compile(
+    r"(?i)(speed|alt|ele|head|bearing|course|accuracy|[hvp]dop|sat|rssi|signal|snr|channel).*|"
+)
+_VAGUE_PLACE = re.compile(r"(?i)location|station")
+_NOT_IDS = re.compile(r"[01]|-\d+|-?\d+[.,]\d+")  # flags, signal strengths, speeds
+
+
+def trace_columns(
+    table: Table, roles: Roles, sites: Container[str], options: TraceOptions, report: Report
+) -> dict[str, Column]:
+    """Return the columns to read. If none is for the user, the file is one user."""
+    columns = roles.find(table)
+    if table.header is None:
+        columns |= _guess(table, columns, sites, options, report)
+    _settle_place(table, columns, roles)
+    _settle_time(table, columns, roles)
+    if options.user_per_file:
+        columns.pop("user", None)
+    elif "user" not in columns:
+        # Any column that we do not know could tell users apart.
+        known = {column.index for column in columns.values()}
+        others = (title for i, title in enumerate(table.header or ()) if i not in known)
+        if not all(map(_MEASUREMENTS.fullmatch, others)):
+            raise InputError(f"{roles.missing(table, 'user')}, or say --user-per-file")
+    return columns
+
+
+def _settle_place(table: Table, columns: dict[str, Column], roles: Roles) -> None:
+    """Keep either the helper or the position. A helper was measured, so it wins if it is one."""
+    has_position = "lat" in columns and "lon" in columns
+    if "helper" not in columns and not has_position:
+        role = "lon" if "lat" in columns else "lat" if "lon" in columns else "helper"
+        raise roles.missing(table, role, "helper or position" if role == "helper" else role)
+    is_doubtful = "helper" not in columns or (
+        "helper" not in roles.named
+        and ("lat" in roles.named or _VAGUE_PLACE.match(columns["helper"].title))
+    )
+    if has_position and is_doubtful:
+        _drop(columns, "helper", "event", "end", "end_date", "duration")
+    else:
+        _drop(columns, "lat", "lon")
+
+
+def _settle_time(table: Table, columns: dict[str, Column], roles: Roles) -> None:
+    """Keep `time`, which is also a session's start, and at most one of `end` and `duration`."""
+    if "end" not in columns and "end_date" in columns:
+        columns["end"] = columns.pop("end_date")
+    # Beside an event, a duration is of the session so far, as RADIUS logs it.
+    is_so_far = "event" in columns and "start" not in columns and "duration" not in roles.named
+    if "end" in columns or is_so_far:
+        _drop(columns, "duration")
+    is_session = "end" in columns or "duration" in columns
+    if is_session:
+        _drop(columns, "event")
+    # Beside a time, a start is of something else, such as a bus's trip, unless it has an end.
+    start = columns.pop("start", None)
+    if start and "time" not in roles.named and (is_session or "time" not in columns):
+        columns["time"] = start
+    if "time" not in columns:
+        if "date" not in columns:
+            raise roles.missing(table, "time")
+        columns["time"] = columns.pop("date")
+    if "end" in columns and "date" in columns:
+        columns.setdefault("end_date", columns["date"])
+
+
+def _drop(columns: dict[str, Column], *roles: str) -> None:
+    for role in roles:
+        columns.pop(role, None)
+
+
+def _guess(
+    table: Table,
+    named: dict[str, Column],
+    sites: Container[str],
+    options: TraceOptions,
+    report: Report,
+) -> dict[str, Column]:
+    """Tell the columns that the user did not name by their content."""
+    taken = {column.index for column in named.values()}
+    values = {index: cells for index, cells in table.values().items() if index not in taken}
+    found: dict[str, Column] = {}
+    if not named.keys() & {"time", "start"}:
+        times = [index for index, cells in values.items() if most_are(LOOKS_LIKE_TIME, cells)]
+        if not times or (times[1:] and not _are_start_and_end(table, times)):
+            raise TRACE.missing(table, "time", "single time")
+        found |= {role: Column(index) for role, index in zip(("time", "end"), times, strict=False)}
+        values = {index: cells for index, cells in values.items() if index not in times}
+    if not named.keys() & {"helper", "lat"}:
+        found |= guess_position(values)
+    wanted = [] if "user" in named or options.user_per_file else ["user"]
+    if not (named | found).keys() & {"helper", "lat"}:
+        wanted.append("helper")
+    if wanted and values:
+        is_odd = any(all(map(_NOT_IDS.fullmatch, cells)) for cells in values.values())
+        if len(values) > len(wanted) or is_odd:
+            raise InputError(
+                f"{table.name}: with no header, the columns of {some(table.sample[0], 12)} are "
+                "unclear; number them, as in --columns user=1,time=2,helper=3, and say "
+                "--user-per-file if each file is one user"
+            )
+        order = _user_then_helper(table, values, sites, report)
+        found |= {role: Column(i) for role, i in zip(wanted[::-1], order[::-1], strict=False)}
+    if "lat" in found:
+        report.warn(table.name, f"it has no header, so took {describe(found)}")
+    return found
+
+
+def _are_start_and_end(table: Table, times: list[int]) -> bool:
+    """Long ids look like times too, but an end begins with the same digits as its start."""
+    if len(times) != 2:
+        return False
+    pairs = [(row[times[0]], row[times[1]]) for row in table.sample]
+    return 2 * sum(start[:4] == end[:4] and start != end for start, end in pairs) > len(pairs)
+
+
+def _user_then_helper(
+    table: Table, values: dict[int, list[str]], sites: Container[str], report: Report
+) -> list[int]:
+    if len(values) == 1:
+        return list(values)
+    (first, left), (second, right) = values.items()
+    signs = [sum(c.upper() == "OFF" or c in sites for c in set(cells)) for cells in (left, right)]
+    if bool(signs[0]) != bool(signs[1]):
+        return [second, first] if signs[0] else [first, second]
+    changes = [sum(a != b for a, b in pairwise(cells)) for cells in (left, right)]
+    if changes[0] > 2 * changes[1]:  # the rows are grouped by the second, as they often are by user
+        raise InputError(
+            f"{table.name}: with no header, either of columns {first + 1} and {second + 1} could "
+            f"be the user; say which, as in --columns user={second + 1},helper={first + 1}"
+        )
+    report.warn(
+        table.name,
+        f"it has no header, so took column {first + 1} for users and {second + 1} for helpers; "
+        "--columns says otherwise",
+    )
+    return [first, second]

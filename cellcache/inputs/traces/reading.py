@@ -1,0 +1,200 @@
+"""Reading traces of any kind into one form: who was where from when."""
+
+import os
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from cellcache.config import limits
+from cellcache.config.arrays import Bools, Indices, Ints
+from cellcache.config.errors import InputError
+from cellcache.inputs.options import TraceOptions
+from cellcache.inputs.report import Report, counted, some
+from cellcache.inputs.sites.geography import SiteMap, read_positions
+from cellcache.inputs.sites.places import Sites
+from cellcache.inputs.tables.columns import Column, Table
+from cellcache.inputs.tables.date_formats import NO_TIME
+from cellcache.inputs.tables.ids import NONE, Ids, warn_of_lookalikes
+from cellcache.inputs.tables.opening import Source, each_file, open_table
+from cellcache.inputs.tables.rows import Rows, batches, describe
+from cellcache.inputs.tables.time_columns import format_time, read_durations, with_times
+from cellcache.inputs.traces.blocks import Block, each_block, in_order, taken
+from cellcache.inputs.traces.columns import TRACE, trace_columns
+from cellcache.inputs.traces.sessions import as_events
+
+AWAY = NONE
+"""In place of a helper: the user has departed."""
+
+_DEPARTURE = (
+    r"(?i)dis-?assoc|de-?assoc|de-?auth|disconn|detach|(log|sign)(g?ed)?.?(out|off)|offline"
+    r"|timed?.?out|expir|terminat|depart|(\b|_)(leave|left|exit|stop|end|ended|off|down)(\b|_)"
+)
+_FAILURE = r"(?i)fail|reject|denied|refused"
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Rows in order of user, then time. No two rows of one user have the same time."""
+
+    name: str
+    users: list[str]
+    helpers: list[str]
+    user: Indices
+    """(rows,) into `users`."""
+    time: Ints
+    """(rows,) microseconds of Unix time."""
+    helper: Indices
+    """(rows,) into `helpers`, or AWAY."""
+    marks_departures: bool
+
+
+def read_trace(
+    sources: Sequence[Source], sites: Sites | None, options: TraceOptions, report: Report
+) -> Trace:
+    """Read files, folders and DataFrames as one trace. Its helpers start with the sites."""
+    files = each_file(list(sources))
+    roles = TRACE.naming(options.columns)
+    reader = _Reader(sites, options, report)
+    names = []
+    for source, owner in zip(files, _owners(files), strict=True):
+        table = open_table(source, roles, options, report)
+        names.append(table.name)
+        if not table.sample:
+            if len(files) > 1:
+                report.warn(table.name, "skipped this and any other file with no rows of data")
+            continue
+        columns = trace_columns(table, roles, sites.helpers if sites else (), options, report)
+        per_file = "" if "user" in columns else ", one user in each file"
+        is_usual = len(files) > 1 and not table.header  # as at Dartmouth
+        if per_file and not is_usual and not options.user_per_file:
+            report.warn(table.name, "it has no column of users, so took each file for one user")
+        report.note("Trace columns", describe(columns) + per_file)
+        reader.add(table, columns, owner)
+    name = names[0] if len(names) == 1 else f"the trace in {some(names, 2)}"
+    report.warn_of_skipped()
+    if not reader.rows:
+        raise InputError(f"{name}: it holds no rows of data")
+    report.progress("Sorting the trace")
+    trace = reader.finish(name)
+    report.note("Trace", f"{counted(reader.rows, 'row')} in {counted(len(files), 'table')}")
+    span = (format_time(int(time)) for time in (trace.time.min(), trace.time.max()))
+    report.note("Time span", " to ".join(span))
+    return trace
+
+
+class _Reader:
+    """Gathers the rows of many tables."""
+
+    def __init__(self, sites: Sites | None, options: TraceOptions, report: Report) -> None:
+        self._sites, self._options, self._report = sites, options, report
+        self._map: SiteMap | None = None
+        self._users = Ids("users", limits.MAX_USERS)
+        self._helpers = Ids("helpers", limits.MAX_HELPERS + 8)  # and the spellings of OFF
+        for name in sites.helpers if sites else ():
+            self._helpers.number(name)
+        self._events: list[Block] = []
+        self._sessions: list[Block] = []
+        self._event_words: dict[str, set[str]] = defaultdict(set)
+        self.rows = 0
+
+    def add(self, table: Table, columns: dict[str, Column], owner: str) -> None:
+        read = batches(table, columns, self._options, self._report)
+        roles = ("time", "end") if "end" in columns else ("time",)
+        for rows, (time, *ends) in with_times(read, *roles):
+            if "user" in rows:
+                user = self._users.read(rows, "user")
+            else:
+                user = np.full(len(rows), self._users.number(owner), np.int32)
+            if "duration" in rows:
+                length = read_durations(rows, "duration")
+                ends = [np.where(length == NO_TIME, NO_TIME, time + length)]
+            if ends:
+                is_reversed = (ends[0] != NO_TIME) & (ends[0] < time)
+                rows.reject(is_reversed, None, "the session ends before it starts")
+                helper = self._helpers.read(rows, "helper")
+            elif "lat" in rows:
+                helper = self._nearest_sites(rows)
+            else:
+                helper = self._associations(rows)
+            block: Block = [user, time, helper, *ends]
+            block = block if rows.kept.all() else [column[rows.kept] for column in block]
+            (self._sessions if ends else self._events).append(block)
+            self.rows += len(block[0])
+            if self.rows > limits.MAX_ROWS:
+                raise InputError(f"{table.name}: past the limit of {limits.MAX_ROWS:,} rows")
+
+    def finish(self, name: str) -> Trace:
+        if any(len(user) for user, *_ in self._sessions):
+            self._events[:0] = each_block(as_events, *in_order(self._sessions))
+        user, time, helper = in_order(self._events)
+        if helper.min() < AWAY:
+            user, time, helper = taken(_departures_that_count(user, helper), user, time, helper)
+        helpers, helper = self._renumbered(helper)
+        warn_of_lookalikes(name, "helpers", helpers, self._report)
+        warn_of_lookalikes(name, "users", self._users.names, self._report)
+        for topic, words in self._event_words.items():
+            self._report.note(topic, some(sorted(words), 8) or "none")
+        marks_departures = bool(helper.min() == AWAY)
+        is_latest = np.append((user[1:] != user[:-1]) | (time[1:] != time[:-1]), True)
+        if not is_latest.all():
+            user, time, helper = taken(is_latest, user, time, helper)
+        return Trace(name, self._users.names, helpers, user, time, helper, marks_departures)
+
+    def _associations(self, rows: Rows) -> Indices:
+        """Return each row's helper. Leaving helper h is -2 - h, until the rows are in order."""
+        if "event" not in rows:
+            return self._helpers.read(rows, "helper")
+        events = rows.text("event")
+        is_leaving = events.str.contains(_DEPARTURE).to_numpy()
+        rows.skip(events.str.contains(_FAILURE).to_numpy() & ~is_leaving, "the event is a failure")
+        for topic, which in {"presence": ~is_leaving, "departure": is_leaving}.items():
+            words = events.filter(which & rows.kept).unique().sort().head(100)
+            self._event_words[f"Events of {topic}"].update(words)
+        helper = self._helpers.read(rows, "helper", optional=is_leaving)
+        return np.where(is_leaving, -2 - helper, helper)
+
+    def _nearest_sites(self, rows: Rows) -> Indices:
+        if not self._sites or not self._sites.helpers:
+            raise InputError(f"{rows.table.name}: it holds positions, so give the sites by --sites")
+        self._map = self._map or self._sites.map()
+        positions = read_positions(rows).compress(rows.kept, axis=0)
+        self._map.check_near(rows, positions)
+        helper = np.zeros(len(rows), np.int32)
+        helper[rows.kept] = self._map.nearest(positions)
+        return helper
+
+    def _renumbered(self, helper: Indices) -> tuple[list[str], Indices]:
+        """List the sites, then other helpers by name, so that the order of rows does not matter."""
+        names = self._helpers.names
+        sites = len(self._sites.helpers) if self._sites else 0
+        helper = np.maximum(helper, AWAY)
+        is_seen = np.zeros(len(names) + 1, bool)
+        is_seen[helper] = True
+        others = (n for n in range(sites, len(names)) if is_seen[n] and names[n].upper() != "OFF")
+        order = [*range(sites), *sorted(others, key=names.__getitem__)]
+        numbers = np.full(len(names) + 1, AWAY, np.int32)  # AWAY is the last index
+        numbers[order] = np.arange(len(order))
+        return [names[number] for number in order], numbers[helper]
+
+
+def _owners(files: list[Source]) -> list[str]:
+    """Name the user that each table would stand for: by the file's name, if that is distinct."""
+    paths = [
+        Path(f if isinstance(f, str | os.PathLike) else f"table {n}")
+        for n, f in enumerate(files, 1)
+    ]
+    stems = [Path(path.name.removesuffix(".gz")).stem for path in paths]
+    counts = Counter(stems)
+    return [stem if counts[stem] == 1 else str(p) for stem, p in zip(stems, paths, strict=True)]
+
+
+def _departures_that_count(user: Indices, helper: Indices) -> Bools:
+    """A roaming device often leaves its old helper just after it has joined the new one."""
+    rows = np.arange(len(user))
+    joined = np.maximum.accumulate(np.where(helper >= AWAY, rows, 0))
+    is_elsewhere = (user[joined] == user) & (helper[joined] >= 0) & (helper[joined] != -2 - helper)
+    counts: Bools = (helper >= AWAY) | ~is_elsewhere
+    return counts
