@@ -21,12 +21,12 @@ from scipy.sparse import coo_array, vstack
 from cellcache.config.errors import InputError
 from cellcache.config.scenario import Scenario
 from cellcache.planning.highs import minimise
-from cellcache.planning.routing.approximations import filter_and_round, local_search
 from cellcache.planning.routing.flow import place
-from cellcache.planning.routing.location import LocationProblem
-from cellcache.planning.routing.location_program import solve_exactly
 from cellcache.planning.routing.problem import routing_problem
 from cellcache.planning.routing.program import Program, optimise
+from cellcache.planning.routing.reduction.approximations import filter_and_round, local_search
+from cellcache.planning.routing.reduction.location import LocationProblem
+from cellcache.planning.routing.reduction.location_program import solve_exactly
 from cellcache.planning.routing.solvers import SOLVERS, solve
 from tests.support.cases import CROWDS, EXPECTED, case
 from tests.support.crowds import KINDS, asked_bytes, checked_macro_bytes, crowd, scaled

@@ -28,7 +28,7 @@ from cellcache.broker.topics import Subscription
 from cellcache.config.plan import fits
 from cellcache.config.scenario import Helper
 from cellcache.planning.mobility.exchange import Answer, Question
-from cellcache.planning.mobility.local import LocalSolver
+from cellcache.planning.mobility.local_solver import LocalSolver
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from cellcache.config.plan import Figures, Plan
 from cellcache.config.scenario import Helper, Scenario
 from cellcache.config.settings import Operation
 from cellcache.coordinator.poll import Reply
-from cellcache.planning.draft import Draft, as_array
+from cellcache.planning.plan_arrays import Draft, as_array
 from cellcache.planning.planner import BASELINE, Options, deliberate, solve
 from cellcache.planning.refill import moved_bytes, refill
 

@@ -10,11 +10,11 @@ from cellcache.config.arrays import Bools
 from cellcache.config.errors import InputError
 from cellcache.config.plan import Plan
 from cellcache.config.scenario import Scenario
-from cellcache.planning.draft import Draft
 from cellcache.planning.mobility import solvers as storage_solvers
 from cellcache.planning.mobility.exchange import Answer, Question
-from cellcache.planning.mobility.local import LocalSolver
+from cellcache.planning.mobility.local_solver import LocalSolver
 from cellcache.planning.mobility.problem import storage_problem
+from cellcache.planning.plan_arrays import Draft
 from cellcache.planning.routing import solvers as routing_solvers
 from cellcache.planning.routing.problem import routing_problem
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from cellcache.config.arrays import Bools, Floats, Ints
 from cellcache.config.plan import COMPLETE
-from cellcache.planning.draft import Draft
+from cellcache.planning.plan_arrays import Draft
 
 NO_GAIN = 1e-12
 

@@ -13,10 +13,10 @@ import cellcache.planning.highs  # noqa: F401  (so that no solver's time include
 from cellcache.config.errors import InputError
 from cellcache.config.scenario import Scenario
 from cellcache.planning import planner
-from cellcache.planning.draft import Draft
 from cellcache.planning.mobility import solvers as storage_solvers
 from cellcache.planning.mobility.exchange import StorageResult
 from cellcache.planning.mobility.problem import storage_problem
+from cellcache.planning.plan_arrays import Draft
 from cellcache.planning.routing import solvers as routing_solvers
 from cellcache.planning.routing.problem import Repair, RoutingResult, routing_problem
 from cellcache.studies.comparison import Repaired

@@ -6,12 +6,12 @@ from typing import Any
 from cellcache.config.errors import InputError
 from cellcache.config.plan import Figures, Plan
 from cellcache.config.scenario import Scenario
-from cellcache.planning.draft import Draft
 from cellcache.planning.mobility.analysis import Analysis, analyse
+from cellcache.planning.plan_arrays import Draft
 from cellcache.planning.planner import Options
 from cellcache.planning.routing.causes import Traffic, macro_causes
-from cellcache.planning.routing.guarantees import Guarantee, guarantees
 from cellcache.planning.routing.problem import routing_problem
+from cellcache.planning.routing.reduction.guarantees import Guarantee, guarantees
 from cellcache.studies.traces import Seen
 
 

@@ -15,9 +15,9 @@ from cellcache.broker.messages import (
 )
 from cellcache.config.plan import Route
 from cellcache.config.scenario import Helper
-from cellcache.planning.mobility.briefing import Briefing
 from cellcache.planning.mobility.exchange import Question
 from cellcache.planning.mobility.problem import storage_problem
+from cellcache.planning.mobility.subproblem import Briefing
 from tests.support.cases import case
 
 SETTINGS = Helper(id="h", cache=200)

@@ -12,9 +12,9 @@ import numpy as np
 
 from cellcache.config.arrays import Floats
 from cellcache.config.errors import InputError
-from cellcache.planning.mobility.briefing import Briefing
 from cellcache.planning.mobility.knapsack import slot_pieces, useful_slots
 from cellcache.planning.mobility.problem import StorageProblem
+from cellcache.planning.mobility.subproblem import Briefing
 
 MIXED = 1 / 8
 """The distance from the stationary distribution that defines the mixing time."""

@@ -15,7 +15,7 @@ import time
 import numpy as np
 
 from cellcache.config.arrays import Floats
-from cellcache.planning.mobility.choice import Menus, relax
+from cellcache.planning.mobility.cooperative.multiple_choice_knapsack import Menus, relax
 from cellcache.planning.mobility.knapsack import useful_slots
 from cellcache.planning.mobility.problem import StorageProblem
 from cellcache.planning.mobility.walks import Walks

@@ -1,9 +1,9 @@
 """The thesis's two distributed methods, in which each helper decides alone."""
 
-from cellcache.planning.mobility.briefing import Briefing
 from cellcache.planning.mobility.exchange import Question, Steps, StorageResult
-from cellcache.planning.mobility.poll import Poll
 from cellcache.planning.mobility.problem import StorageProblem
+from cellcache.planning.mobility.questioning import Poll
+from cellcache.planning.mobility.subproblem import Briefing
 
 
 def hua(problem: StorageProblem, *, seed: int, time_limit: float | None) -> Steps:

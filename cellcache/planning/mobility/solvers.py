@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from cellcache.config.errors import InputError
-from cellcache.planning.mobility.cooperative import cooperative
+from cellcache.planning.mobility.cooperative.solver import cooperative
 from cellcache.planning.mobility.exchange import Steps, StorageResult
 from cellcache.planning.mobility.failure import failure
 from cellcache.planning.mobility.independent import aca, hua
-from cellcache.planning.mobility.local import LocalSolver
-from cellcache.planning.mobility.poll import Asking, T
+from cellcache.planning.mobility.local_solver import LocalSolver
 from cellcache.planning.mobility.problem import StorageProblem
+from cellcache.planning.mobility.questioning import Asking, T
 
 
 class Method(Protocol):

@@ -7,13 +7,13 @@ import numpy as np
 
 from cellcache.config.arrays import Bools, Floats
 from cellcache.planning.routing.baselines import most_requested
+from cellcache.planning.routing.best_replies import reply_in_turn
 from cellcache.planning.routing.flow import Placement, place
 from cellcache.planning.routing.network import Network, running_totals
 from cellcache.planning.routing.prices import Relaxation, facility_values, upper_bound
 from cellcache.planning.routing.problem import RoutingProblem, RoutingResult
 from cellcache.planning.routing.program import optimise
-from cellcache.planning.routing.reduction import Reduction
-from cellcache.planning.routing.replies import reply_in_turn
+from cellcache.planning.routing.reduction.construction import Reduction
 
 _CLOSED_GAP = 0.002  # the search stops here
 _SMALL_GAP = 0.005  # HiGHS finishes a small crowd that annealing leaves above this

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cellcache.config.arrays import Bools, Floats
+from cellcache.planning.routing.best_replies import pack
 from cellcache.planning.routing.network import Network, running_totals
 from cellcache.planning.routing.program import Program
-from cellcache.planning.routing.replies import pack
 
 Singles = NDArray[np.float32]
 

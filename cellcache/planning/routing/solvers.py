@@ -10,8 +10,8 @@ from cellcache.config.errors import InputError
 
 if TYPE_CHECKING:
     from cellcache.config.arrays import Bools
-    from cellcache.planning.routing.location import LocationSolver
     from cellcache.planning.routing.problem import RoutingProblem, RoutingResult
+    from cellcache.planning.routing.reduction.location import LocationSolver
 
 
 class Method(Protocol):
@@ -41,7 +41,7 @@ def _reduced(name: str, solver: LocationSolver, max_links: int, *, uniform: bool
     def run(
         problem: RoutingProblem, *, seed: int, time_limit: float | None, start: Bools | None
     ) -> RoutingResult:
-        from cellcache.planning.routing.bicriteria import through_reduction
+        from cellcache.planning.routing.reduction.bicriteria import through_reduction
 
         return through_reduction(
             problem,

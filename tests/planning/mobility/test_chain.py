@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from cellcache.planning.mobility import briefing
-from cellcache.planning.mobility.briefing import Briefing
+from cellcache.planning.mobility import subproblem
 from cellcache.planning.mobility.failure import sample_walks
 from cellcache.planning.mobility.problem import storage_problem
+from cellcache.planning.mobility.subproblem import Briefing
 from tests.support.walks import enumerated_values, every_walk, moving, ring, scenarios
 
 MATRIX = [[0.5, 0.5, 0], [0.2, 0.3, 0.5], [0.1, 0.4, 0.5]]
@@ -36,7 +36,7 @@ def test_sampled_walks_are_as_frequent_as_eq_1_says():
 
 
 def test_a_huge_neighbourhood_is_cut_short_and_that_is_known(monkeypatch):
-    monkeypatch.setattr(briefing, "MAX_MOVES", 30)
+    monkeypatch.setattr(subproblem, "MAX_MOVES", 30)
     cut = Briefing(storage_problem(ring(60, deadline=25)))
     assert len(cut.statistics(0).chain.source) < 40
     assert not cut.complete

@@ -4,10 +4,11 @@ import msgpack
 import numpy as np
 import pytest
 
-from cellcache.planning.mobility import poll, search
+from cellcache.planning.mobility import questioning
+from cellcache.planning.mobility.cooperative import search
 from cellcache.planning.mobility.exchange import Answer, Stored
 from cellcache.planning.mobility.failure import failure
-from cellcache.planning.mobility.local import LocalSolver
+from cellcache.planning.mobility.local_solver import LocalSolver
 from cellcache.planning.mobility.problem import storage_problem
 from cellcache.planning.mobility.solvers import SOLVERS, solve
 from tests.support.cases import case
@@ -49,7 +50,7 @@ def converse(problem, name, tamper=lambda step, helper, answer: answer):
 def test_messages_and_their_order_change_nothing(name, monkeypatch):
     problem = storage_problem(case("moving-uneven"))
     offline = solve(problem, name)
-    monkeypatch.setattr(poll, "MAX_QUESTIONS", 2)
+    monkeypatch.setattr(questioning, "MAX_QUESTIONS", 2)
     result, asked = converse(problem, name)
     assert max(map(len, asked)) == 2
     assert np.array_equal(result.allocation, offline.allocation)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from cellcache.planning.mobility.choice import Menus, choose
+from cellcache.planning.mobility.cooperative.multiple_choice_knapsack import Menus, choose
 from cellcache.planning.mobility.knapsack import fractional_knapsack, topped_up
 from cellcache.planning.mobility.problem import storage_problem
 from cellcache.planning.mobility.solvers import solve

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 
 from cellcache.config.errors import InputError
 from cellcache.planning.mobility import failure as failure_module
-from cellcache.planning.mobility import search
+from cellcache.planning.mobility.cooperative import search
 from cellcache.planning.mobility.failure import failure
 from cellcache.planning.mobility.problem import storage_problem
 from cellcache.planning.mobility.solvers import SOLVERS, solve

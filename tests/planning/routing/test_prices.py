@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
+from cellcache.planning.routing.best_replies import knapsack
 from cellcache.planning.routing.prices import Relaxation, upper_bound
 from cellcache.planning.routing.problem import routing_problem
 from cellcache.planning.routing.program import Program
-from cellcache.planning.routing.replies import knapsack
 from tests.support.cases import case
 from tests.support.crowds import asked_bytes, least_macro_bytes, tiny_crowds
 

@@ -11,9 +11,13 @@ from scipy.sparse import coo_array
 
 from cellcache.config.arrays import Bools, Floats, Ints
 from cellcache.planning.highs import minimise
-from cellcache.planning.routing.location import LocationProblem, LocationSolution
-from cellcache.planning.routing.location_program import UNFINISHED, require_room, solve_split
 from cellcache.planning.routing.network import totals
+from cellcache.planning.routing.reduction.location import LocationProblem, LocationSolution
+from cellcache.planning.routing.reduction.location_program import (
+    UNFINISHED,
+    require_room,
+    solve_split,
+)
 
 _NEAREST = 2 / 3  # the share of a client that filtering keeps; it gives the factors 9 and 4
 _LEAST_GAIN = 0.01  # of the cost, divided by the facilities: it keeps the search polynomial

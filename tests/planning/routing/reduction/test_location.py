@@ -5,9 +5,13 @@ import numpy as np
 import pytest
 
 from cellcache.config.errors import InputError
-from cellcache.planning.routing.approximations import filter_and_round, local_search, make_whole
-from cellcache.planning.routing.location import LocationProblem
-from cellcache.planning.routing.location_program import solve_exactly
+from cellcache.planning.routing.reduction.approximations import (
+    filter_and_round,
+    local_search,
+    make_whole,
+)
+from cellcache.planning.routing.reduction.location import LocationProblem
+from cellcache.planning.routing.reduction.location_program import solve_exactly
 
 
 def metric(seed, *, clients, facilities, uniform=True):

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from cellcache.planning.routing.problem import RoutingProblem
-from cellcache.planning.routing.reduction import Reduction
+from cellcache.planning.routing.reduction.construction import Reduction
 
 
 @dataclass(frozen=True)

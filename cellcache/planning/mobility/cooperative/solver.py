@@ -7,12 +7,12 @@ import numpy as np
 
 from cellcache.config.arrays import Floats
 from cellcache.planning.mobility.bound import failure_lower_bound
-from cellcache.planning.mobility.briefing import Briefing
+from cellcache.planning.mobility.cooperative.search import Search
 from cellcache.planning.mobility.exchange import Question, Steps, StorageResult
 from cellcache.planning.mobility.failure import Purpose, sample_size, sampled
-from cellcache.planning.mobility.poll import Asking, Poll
 from cellcache.planning.mobility.problem import StorageProblem
-from cellcache.planning.mobility.search import Search
+from cellcache.planning.mobility.questioning import Asking, Poll
+from cellcache.planning.mobility.subproblem import Briefing
 from cellcache.planning.mobility.walks import Walks
 
 MAX_STOPS_SENT = 10_000_000

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from cellcache.config.arrays import Floats, Ints
-from cellcache.planning.mobility.briefing import Surroundings
+from cellcache.planning.mobility.cooperative.perturbation import kicked
 from cellcache.planning.mobility.exchange import Question, Stored
-from cellcache.planning.mobility.kicks import kicked
-from cellcache.planning.mobility.poll import Asking, Poll
 from cellcache.planning.mobility.problem import StorageProblem
+from cellcache.planning.mobility.questioning import Asking, Poll
+from cellcache.planning.mobility.subproblem import Surroundings
 from cellcache.planning.mobility.walks import Walks
 
 PROMISING = 0.8

@@ -4,7 +4,7 @@ import numpy as np
 
 from cellcache.config.arrays import Floats, Ints
 from cellcache.planning.mobility.checks import MAX_CELLS, check, require
-from cellcache.planning.mobility.choice import TINY, Menus, choose
+from cellcache.planning.mobility.cooperative.multiple_choice_knapsack import TINY, Menus, choose
 from cellcache.planning.mobility.exchange import Neighbourhood, Stored
 from cellcache.planning.mobility.ragged import is_last, row_starts, running_totals
 

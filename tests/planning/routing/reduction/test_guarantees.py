@@ -3,8 +3,8 @@ import math
 import pytest
 from hypothesis import given
 
-from cellcache.planning.routing.guarantees import guarantees
 from cellcache.planning.routing.problem import routing_problem
+from cellcache.planning.routing.reduction.guarantees import guarantees
 from cellcache.planning.routing.solvers import solve
 from tests.support.cases import case
 from tests.support.crowds import asked_bytes, least_macro_bytes, tiny_crowds, written

@@ -5,6 +5,7 @@ import numpy as np
 from cellcache.config.arrays import Floats
 from cellcache.config.errors import InputError
 from cellcache.planning.mobility.checks import MAX_CELLS, require
+from cellcache.planning.mobility.cooperative.best_reply import Replier
 from cellcache.planning.mobility.exchange import Answer, Question, Statistics, Stored
 from cellcache.planning.mobility.knapsack import (
     fractional_knapsack,
@@ -12,7 +13,6 @@ from cellcache.planning.mobility.knapsack import (
     topped_up,
     useful_slots,
 )
-from cellcache.planning.mobility.reply import Replier
 
 
 class LocalSolver:

@@ -9,10 +9,10 @@ import numpy as np
 from cellcache.config.arrays import Bools, Ints
 from cellcache.config.errors import InputError
 from cellcache.planning.routing.baselines import popular
-from cellcache.planning.routing.location import LocationSolver
 from cellcache.planning.routing.network import running_totals
 from cellcache.planning.routing.problem import Repair, RoutingProblem, RoutingResult
-from cellcache.planning.routing.reduction import Reduction
+from cellcache.planning.routing.reduction.construction import Reduction
+from cellcache.planning.routing.reduction.location import LocationSolver
 
 log = logging.getLogger(__name__)
 

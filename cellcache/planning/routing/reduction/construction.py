@@ -7,9 +7,9 @@ import numpy as np
 
 from cellcache.config.arrays import Bools, Ints
 from cellcache.config.limits import MAX_BYTES
-from cellcache.planning.routing.location import LocationProblem
 from cellcache.planning.routing.network import spans, totals
 from cellcache.planning.routing.problem import RoutingProblem
+from cellcache.planning.routing.reduction.location import LocationProblem
 
 NEAR = 1 / 2 + 1 / 16
 """The cost 1/2 + c of a link to a helper. This c is exact in floating point."""

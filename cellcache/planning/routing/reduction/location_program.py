@@ -10,7 +10,7 @@ from scipy.sparse import coo_array, diags_array, hstack
 from cellcache.config.arrays import Bools, Floats, Ints
 from cellcache.config.errors import InputError
 from cellcache.planning.highs import Outcome, minimise
-from cellcache.planning.routing.location import LocationProblem, LocationSolution
+from cellcache.planning.routing.reduction.location import LocationProblem, LocationSolution
 
 UNFINISHED = LocationSolution(np.zeros((0, 3), np.int64), finished=False)
 

@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 import cellcache
 from cellcache.config.errors import InputError
 from cellcache.planning.routing import solvers
-from cellcache.planning.routing.bicriteria import repaired
 from cellcache.planning.routing.flow import place
-from cellcache.planning.routing.location import LocationSolution
-from cellcache.planning.routing.location_program import solve_exactly
 from cellcache.planning.routing.problem import routing_problem
-from cellcache.planning.routing.reduction import NEAR, Reduction
+from cellcache.planning.routing.reduction.bicriteria import repaired
+from cellcache.planning.routing.reduction.construction import NEAR, Reduction
+from cellcache.planning.routing.reduction.location import LocationSolution
+from cellcache.planning.routing.reduction.location_program import solve_exactly
 from tests.support.cases import CASES, case
 from tests.support.crowds import checked_macro_bytes, least_macro_bytes, tiny_crowds, written
 

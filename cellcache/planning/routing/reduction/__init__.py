@@ -1,0 +1,1 @@
+"""The thesis's reduction to facility location."""
