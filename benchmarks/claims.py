@@ -10,8 +10,8 @@ import logging
 from pathlib import Path
 
 from cellcache.inputs.learning import learn
-from cellcache.studies.comparing import compare
-from cellcache.studies.comparison import best_bounds
+from cellcache.studies.compare import compare
+from cellcache.studies.results import best_bounds
 from cellcache.studies.sweeps import format_value
 from tests.support.cases import EXPECTED, MOVING, case
 

@@ -21,7 +21,7 @@ import raptorq
 from aiohttp import web
 
 from cellcache.agents.host import host_helpers
-from cellcache.agents.serving import serving
+from cellcache.agents.http_server import serving
 from cellcache.broker.embedded import embedded_broker
 from cellcache.broker.link import connect
 from cellcache.broker.messages import HelperStatus, Inventory, Statistics

@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from cellcache.inputs.learning import learn
     from cellcache.inputs.loading import load
     from cellcache.planning.planner import plan
-    from cellcache.studies.comparing import compare
-    from cellcache.studies.evaluation import evaluate
+    from cellcache.studies.compare import compare
+    from cellcache.studies.evaluate import evaluate
 
 __all__ = [
     "CellcacheError",
@@ -37,8 +37,8 @@ _HOMES = {
     "InputError": "config.errors",
     "Plan": "config.plan",
     "Scenario": "config.scenario",
-    "compare": "studies.comparing",
-    "evaluate": "studies.evaluation",
+    "compare": "studies.compare",
+    "evaluate": "studies.evaluate",
     "fetch": "delivery.client",
     "learn": "inputs.learning",
     "load": "inputs.loading",

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from cellcache.agents.desk import Desk
+from cellcache.agents.admission import Desk
 from cellcache.agents.state import HelperState
 from cellcache.broker.agent import Actions, Agent, Job, Presence
 from cellcache.broker.messages import (

@@ -17,7 +17,7 @@ from cellcache.inputs.loading import load
 from cellcache.inputs.options import TraceOptions
 from cellcache.planning.mobility.solvers import SOLVERS as STORAGE
 from cellcache.planning.routing.solvers import SOLVERS as ROUTING
-from cellcache.studies.comparison import picture_format
+from cellcache.studies.results import picture_format
 from cellcache.studies.sweeps import PARAMETERS, ZIPF_SHIFT
 from cellcache.studies.tables import tables
 
@@ -77,7 +77,7 @@ def command(
     trace_options: TraceOptions,
 ) -> None:
     """Run solvers side by side: all of them, unless some are named."""
-    from cellcache.studies.comparing import compare
+    from cellcache.studies.compare import compare
 
     traces = all_traces(trace, more_traces)
     inputs = [scenario, *traces, *filter(None, [trace_options.sites])]

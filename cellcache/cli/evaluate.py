@@ -49,7 +49,7 @@ def command(
     trace_options: TraceOptions,
 ) -> None:
     """Check a plan, and judge it on the scenario's model and on real walks."""
-    from cellcache.studies.evaluation import evaluate
+    from cellcache.studies.evaluate import evaluate
     from cellcache.studies.explanation import explanation
 
     traces = all_traces(trace, more_traces)

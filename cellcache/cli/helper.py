@@ -54,7 +54,7 @@ def command(
     if listen is None:
         serve(host_helpers(helpers, connection, operation))
         return
-    from cellcache.agents.serving import serving
+    from cellcache.agents.http_server import serving
 
     host, _, port = listen.rpartition(":")
     if not (host and port.isdecimal()):

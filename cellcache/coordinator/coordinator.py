@@ -26,12 +26,12 @@ from cellcache.broker.topics import Subscription
 from cellcache.config.errors import CellcacheError, InputError
 from cellcache.config.scenario import Scenario
 from cellcache.config.settings import Operation
-from cellcache.coordinator.bulletin import Bulletin
-from cellcache.coordinator.knowledge import Knowledge
+from cellcache.coordinator.estimates import CoordinatorState
 from cellcache.coordinator.membership import Roster, name_some
+from cellcache.coordinator.observations import Knowledge
 from cellcache.coordinator.poll import Poll
+from cellcache.coordinator.publisher import Bulletin
 from cellcache.coordinator.rounds import Outcome, Questions, Round
-from cellcache.coordinator.statistics import CoordinatorState
 from cellcache.coordinator.timing import LinkClock, Schedule
 from cellcache.planning.mobility.solvers import SOLVERS
 from cellcache.planning.planner import Options

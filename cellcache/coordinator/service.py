@@ -7,7 +7,7 @@ from cellcache.config.scenario import Scenario
 from cellcache.config.settings import Connection, Operation
 from cellcache.config.state import StateFile
 from cellcache.coordinator.coordinator import Coordinator
-from cellcache.coordinator.statistics import CoordinatorState
+from cellcache.coordinator.estimates import CoordinatorState
 from cellcache.planning.planner import Options
 
 

@@ -6,7 +6,7 @@ import time
 from collections.abc import AsyncIterator, Callable
 from typing import Any, NamedTuple
 
-from cellcache.dashboard.ledger import Json
+from cellcache.dashboard.history import Json
 
 BATCH_SECONDS = 0.25
 REST_PER_WORK = 5  # with a huge fleet, batches come less often and the broker is still heard

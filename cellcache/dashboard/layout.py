@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from cellcache.config.scenario import Scenario
-from cellcache.dashboard.springs import Points, lay_out
+from cellcache.dashboard.spring_layout import Points, lay_out
 
 Position = tuple[float, float]
 """Latitude and longitude, in degrees."""

@@ -8,7 +8,7 @@ from cellcache.config.errors import InputError
 from cellcache.config.plan import COMPLETE
 from cellcache.config.scenario import Mobility, User
 from cellcache.config.units import format_size
-from cellcache.dashboard.ledger import Json
+from cellcache.dashboard.history import Json
 from cellcache.dashboard.watcher import Watcher
 
 SUGGESTIONS = 20

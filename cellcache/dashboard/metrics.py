@@ -6,7 +6,7 @@ from typing import get_args
 
 from prometheus_client import Metric, generate_latest
 
-from cellcache.dashboard.ledger import CAUSES, Json, Traffic
+from cellcache.dashboard.history import CAUSES, Json, Traffic
 from cellcache.dashboard.watcher import State
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"

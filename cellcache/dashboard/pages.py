@@ -10,7 +10,7 @@ from cellcache.config.errors import InputError
 from cellcache.config.settings import Connection
 from cellcache.dashboard import metrics, views
 from cellcache.dashboard.feed import Feed
-from cellcache.dashboard.ledger import Json
+from cellcache.dashboard.history import Json
 from cellcache.dashboard.lookup import look_up, suggest
 from cellcache.dashboard.watcher import Watcher
 

@@ -6,7 +6,7 @@ from typing import get_args
 
 from cellcache.config.plan import COMPLETE
 from cellcache.config.settings import Connection
-from cellcache.dashboard.ledger import Json, served_share
+from cellcache.dashboard.history import Json, served_share
 from cellcache.dashboard.watcher import State, Watcher
 
 FORMAT = 1

@@ -23,8 +23,8 @@ from cellcache.broker.messages import (
 from cellcache.broker.topics import Subscription
 from cellcache.config.limits import MAX_HELPERS
 from cellcache.config.scenario import Helper, Scenario, User
+from cellcache.dashboard.history import Ledger
 from cellcache.dashboard.layout import Map, Position, draw_map
-from cellcache.dashboard.ledger import Ledger
 from cellcache.dashboard.members import Member, Pulse
 
 State = Literal["online", "draining", "silent", "offline"]

@@ -15,8 +15,8 @@ from cellcache.broker.topics import Subscription
 from cellcache.config.documents import StrPath, replacing
 from cellcache.config.errors import CellcacheError, InputError
 from cellcache.config.settings import Connection
-from cellcache.delivery.basket import Basket
 from cellcache.delivery.coding import library
+from cellcache.delivery.download import Basket
 from cellcache.delivery.protocol import (
     Inquiry,
 )

@@ -16,7 +16,7 @@ from cellcache.config.settings import Connection
 from cellcache.config.state import StateFile
 from cellcache.delivery.coding import library
 from cellcache.delivery.content import Content
-from cellcache.delivery.directory import Directory
+from cellcache.delivery.origin_agent import Directory
 from cellcache.delivery.protocol import CHECKSUM_BYTES, About, Ending, Inquiry, Order, Place
 from cellcache.delivery.ranges import OriginState, assign_ranges
 from cellcache.delivery.web import (

@@ -47,7 +47,7 @@ async def local_fleet(
         coordinator = CoordinatorService(scenario, options, connection, operation, once=once)
         origin_url = companion = None
         if content is not None:
-            from cellcache.agents.serving import serving
+            from cellcache.agents.http_server import serving
             from cellcache.delivery.origin import origin
 
             state, heartbeat = operation.state, operation.heartbeat

@@ -8,7 +8,7 @@ from cellcache.config.units import format_size
 from cellcache.planning.mobility.analysis import Analysis
 from cellcache.planning.routing.causes import Traffic
 from cellcache.planning.routing.reduction.guarantees import Guarantee
-from cellcache.studies.evaluation import Evaluation, macro_ratio
+from cellcache.studies.evaluate import Evaluation, macro_ratio
 from cellcache.studies.tables import Table
 
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure  # not pyplot, which would look for a window system
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from cellcache.studies.comparison import Comparison, Row, best_bounds
+from cellcache.studies.results import Comparison, Row, best_bounds
 from cellcache.studies.sweeps import PARAMETERS
 
 _SHARES = {

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 
 from cellcache.dashboard.layout import Map, draw_map
-from cellcache.dashboard.springs import lay_out
+from cellcache.dashboard.spring_layout import lay_out
 from cellcache.fleet.city import generate_city
 from tests.support.cases import case
 

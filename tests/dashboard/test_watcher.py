@@ -16,7 +16,7 @@ from cellcache.config.plan import Figures
 from cellcache.config.scenario import Helper
 from cellcache.config.settings import Connection
 from cellcache.dashboard import views
-from cellcache.dashboard.ledger import HISTORY_ROUNDS
+from cellcache.dashboard.history import HISTORY_ROUNDS
 from tests.support.cases import case
 from tests.support.staging import committed, coordinator_status, status, summary, watching
 

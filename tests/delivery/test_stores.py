@@ -8,7 +8,7 @@ import threading
 import pytest
 
 from cellcache.broker.messages import Inventory
-from cellcache.delivery import basket
+from cellcache.delivery import download
 from cellcache.delivery.coding import Layout
 from cellcache.delivery.content import Original
 from cellcache.delivery.store import Store
@@ -194,7 +194,7 @@ async def test_a_helper_killed_in_a_fill_or_a_download_gives_no_wrong_bytes(
         options = ["--cache", "1 GB", "--broker", mosquitto.url, "--state", s.state]
         return service("helper", "--id", "a", "--serve", "127.0.0.1:0", *options)
 
-    monkeypatch.setattr(basket, "IN_MEMORY_BYTES", 0)  # so that the download's progress shows
+    monkeypatch.setattr(download, "IN_MEMORY_BYTES", 0)  # so that the download's progress shows
     size, killed, stripes = 40_000_000, threading.Event(), Original.stripes
     async with site(tmp_path, mosquitto, {"f": size}, start=()) as s:
         with helper_a() as process:

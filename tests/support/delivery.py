@@ -10,7 +10,7 @@ from importlib.util import find_spec
 import pytest
 
 from cellcache.agents.host import host_helpers
-from cellcache.agents.serving import serving
+from cellcache.agents.http_server import serving
 from cellcache.agents.state import helper_folder
 from cellcache.broker.messages import HelperStatus, Inventory, OriginStatus, Routes, Statistics
 from cellcache.broker.tasks import running

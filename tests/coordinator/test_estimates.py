@@ -4,8 +4,8 @@ import pytest
 
 from cellcache.broker.messages import MacroObservations, Observations
 from cellcache.config.scenario import Scenario
-from cellcache.coordinator.knowledge import Knowledge
-from cellcache.coordinator.statistics import CoordinatorState, informed
+from cellcache.coordinator.estimates import CoordinatorState, informed
+from cellcache.coordinator.observations import Knowledge
 
 SCENARIO = Scenario(
     files=[{"id": "old", "size": 1}, {"id": "new", "size": 1}],

@@ -6,7 +6,7 @@ from functools import partial
 from cellcache.broker.messages import Observations, Outcomes, Report
 from cellcache.broker.tally import Tally
 from cellcache.config.scenario import Scenario
-from cellcache.coordinator.statistics import (
+from cellcache.coordinator.estimates import (
     CoordinatorState,
     Evidence,
     counters,

@@ -6,7 +6,7 @@ import pytest
 from cellcache.config.errors import InputError
 from cellcache.config.plan import Plan
 from cellcache.planning.planner import plan
-from cellcache.studies.evaluation import evaluate
+from cellcache.studies.evaluate import evaluate
 from cellcache.studies.explanation import explanation
 from cellcache.studies.sweeps import with_deadline
 from tests.support.cases import EXPECTED, case

@@ -9,8 +9,8 @@ from cellcache.config.scenario import Scenario
 from cellcache.planning.mobility import solvers as storage_solvers
 from cellcache.planning.planner import Options
 from cellcache.planning.routing import solvers as routing_solvers
-from cellcache.studies.comparison import Comparison, Row
-from cellcache.studies.contests import Contest, Fields, routing_contest, storage_contest
+from cellcache.studies.results import Comparison, Row
+from cellcache.studies.solver_runs import Contest, Fields, routing_contest, storage_contest
 from cellcache.studies.sweeps import (
     PARAMETERS,
     ZIPF_SHIFT,

@@ -13,7 +13,7 @@ from aiohttp import hdrs, web
 from cellcache.agents.helper import HelperAgent
 from cellcache.agents.host import Companion
 from cellcache.agents.state import helper_folder
-from cellcache.agents.stocker import Stocker
+from cellcache.agents.store_sync import Stocker
 from cellcache.broker.messages import Request
 from cellcache.broker.shell import Shell
 from cellcache.broker.topics import escape
