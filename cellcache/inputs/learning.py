@@ -82,8 +82,8 @@ def build(sources: Sources, options: LearnOptions, report: Report) -> Scenario:
         catalogue = log.catalogue
         _add_helpers(helpers, [log.helpers[number] for number in log.seen("helper")], sites)
         if presence and not options.same_popularity:
-            for name, popularity in popularity.local_popularity(log, report).items():
-                helpers[name]["popularity"] = popularity
+            for name, local in popularity.local_popularity(log, report).items():
+                helpers[name]["popularity"] = local
     else:
         sizes = content or numbered(options.files, options.file_size)
         catalogue = Catalogue.ranked(sizes, options.zipf_shape, options.zipf_shift)

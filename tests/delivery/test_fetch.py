@@ -12,9 +12,10 @@ from cellcache.broker.messages import Inventory, MacroObservations, Observations
 from cellcache.config.errors import CellcacheError, InputError
 from cellcache.config.scenario import Scenario
 from cellcache.config.settings import Connection, Operation
-from cellcache.delivery import client, download
+from cellcache.delivery import client
 from cellcache.delivery.client import download, fetch
 from cellcache.delivery.content import Original
+from cellcache.delivery.download import IN_MEMORY_BYTES
 from cellcache.delivery.store import Store
 from cellcache.fleet.local import local_fleet
 from cellcache.planning.planner import Options
@@ -102,11 +103,11 @@ async def test_a_slot_gives_its_allowance_and_the_origin_the_rest(
         assert done.macro_bytes == max(0, SIZE - done.helper_bytes)
 
 
-@pytest.mark.parametrize("in_memory", [0, download.IN_MEMORY_BYTES])
+@pytest.mark.parametrize("in_memory", [0, IN_MEMORY_BYTES])
 async def test_odd_names_and_sizes_arrive_and_empty_files_come_from_the_origin(
     tmp_path, mosquitto, monkeypatch, in_memory
 ):
-    monkeypatch.setattr(download, "IN_MEMORY_BYTES", in_memory)
+    monkeypatch.setattr("cellcache.delivery.download.IN_MEMORY_BYTES", in_memory)
     names = ["one", "Ειδήσεις/今日 1.mp4", "a%2Fb?c#d+{e}&", "line\nbreak", ".listed", "x" * 255]
     sizes = dict(zip(names, [1, 2, 257, 4099, 65_537, 2_200_001], strict=True))
     helpers = ("..", "a/b%2F #{é}", "c,\n")

@@ -11,7 +11,6 @@ from cellcache.planning.mobility import solvers as storage_solvers
 from cellcache.planning.mobility.exchange import StorageResult
 from cellcache.planning.planner import plan
 from cellcache.planning.routing import solvers as routing_solvers
-from cellcache.studies import compare
 from cellcache.studies.compare import compare
 from cellcache.studies.results import Comparison
 from cellcache.studies.tables import tables
@@ -114,7 +113,7 @@ def test_figure_3_varies_cache_and_shape_about_the_thesis_setting():
 
 
 def test_a_slow_solver_that_nobody_named_runs_out_of_time_only_once(monkeypatch):
-    monkeypatch.setattr(compare, "USUAL_SECONDS", 1e-9)
+    monkeypatch.setattr("cellcache.studies.compare.USUAL_SECONDS", 1e-9)
     sweeps = {"cache": [2, 4]}
     first, second = (row for row in compare(STREET, sweeps=sweeps).rows if row.solver == "oca")
     assert first.timed_out

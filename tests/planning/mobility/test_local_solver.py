@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from cellcache.planning.mobility.cooperative import best_reply
+from cellcache.planning.mobility.cooperative.best_reply import FEWEST_FILES
 from cellcache.planning.mobility.exchange import Question, Stored
 from cellcache.planning.mobility.failure import failure
 from cellcache.planning.mobility.local_solver import LocalSolver
@@ -48,12 +48,12 @@ def test_no_holding_beats_the_best_reply(scenario):
 
 
 def test_a_reply_that_may_change_only_some_files_keeps_the_rest_and_gains(monkeypatch):
-    monkeypatch.setattr(best_reply, "REPLY_CELLS", 0)
+    monkeypatch.setattr("cellcache.planning.mobility.cooperative.best_reply.REPLY_CELLS", 0)
     problem = storage_problem(ring(3, sizes=[1] * 60, cache=30))
     stored = np.tile(np.arange(60) < 30, (3, 1)) * 1.0
     found = best_reply(problem, stored)
     assert found.sum() == 30
-    assert 0 < np.count_nonzero(found != stored[0]) <= best_reply.FEWEST_FILES
+    assert 0 < np.count_nonzero(found != stored[0]) <= FEWEST_FILES
     assert failure_with(problem, stored, found) < failure_with(problem, stored, stored[0])
 
 

@@ -117,7 +117,7 @@ def test_the_figures_of_a_repair():
 
 
 def test_the_solver_in_the_manual_plans_through_the_reduction(table, monkeypatch, capsys):
-    manual = (Path(__file__).parents[3] / "docs" / "routing.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[4] / "docs" / "routing.md").read_text(encoding="utf-8")
     [example] = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
     monkeypatch.chdir(CASES.parent.parent)
     exec(example, {})
