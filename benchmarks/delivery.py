@@ -30,7 +30,7 @@ from cellcache.broker.topics import Subscription
 from cellcache.config.scenario import Scenario
 from cellcache.config.settings import Connection, Operation
 from cellcache.delivery.client import download
-from cellcache.delivery.coding import Layout, encode
+from cellcache.delivery.coding import SymbolLayout, encode
 from cellcache.delivery.listener import listening
 from cellcache.delivery.origin import origin
 
@@ -128,7 +128,7 @@ async def allocate(link, number, allocation):
 
 def bare_decoding(path):
     """Return a function that decodes the same symbols from memory, with the library alone."""
-    layout, slots, numbers = Layout(path.stat().st_size), io.BytesIO(), []
+    layout, slots, numbers = SymbolLayout(path.stat().st_size), io.BytesIO(), []
     with path.open("rb") as file:
         for number in range(len(HELPERS)):
             symbols = layout.coded(number)[: layout.symbols(0.5)]

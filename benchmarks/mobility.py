@@ -12,7 +12,7 @@ from functools import partial
 import cellcache
 from benchmarks.mobility_cases import small_cases
 from cellcache.planning.mobility.failure import failure
-from cellcache.planning.mobility.mip import Program
+from cellcache.planning.mobility.mip import StorageProgram
 from cellcache.planning.mobility.problem import storage_problem
 from cellcache.planning.mobility.solvers import solve
 from tests.support.cases import EXPECTED, MOVING, case
@@ -30,7 +30,9 @@ def timed(scenario, solver):
 def measure(time_limit, name, scenario):
     """Return a row of the table, with the CPU seconds of HiGHS and of `cooperative`."""
     logging.disable(logging.WARNING)  # a fresh case may have files that are too large
-    oca, possible, theirs = timed(scenario, lambda problem: Program(problem).solve(time_limit))
+    oca, possible, theirs = timed(
+        scenario, lambda problem: StorageProgram(problem).solve(time_limit)
+    )
     served, bound, ours = timed(scenario, lambda problem: solve(problem, "cooperative"))
     aca, _, _ = timed(scenario, lambda problem: solve(problem, "aca"))
     fleet = 1 - cellcache.run(scenario, storage="cooperative").failure_probability

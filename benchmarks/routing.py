@@ -23,7 +23,7 @@ from cellcache.config.scenario import Scenario
 from cellcache.planning.highs import minimise
 from cellcache.planning.routing.flow import place
 from cellcache.planning.routing.problem import routing_problem
-from cellcache.planning.routing.program import Program, optimise
+from cellcache.planning.routing.program import RoutingProgram, optimise
 from cellcache.planning.routing.reduction.approximations import filter_and_round, local_search
 from cellcache.planning.routing.reduction.location import LocationProblem
 from cellcache.planning.routing.reduction.location_program import solve_exactly
@@ -78,7 +78,7 @@ def fresh(_):
 
 def by_facility(network, time_limit):
     """Solve eq. (1)-(8) with eq. (4) summed over each facility: a smaller and looser program."""
-    program, arcs = Program.of(network), len(network.arc_demand)
+    program, arcs = RoutingProgram.of(network), len(network.arc_demand)
     summed = coo_array((np.ones(arcs), (network.arc_facility, np.arange(arcs))))
     matrix = vstack([program.matrix[:-arcs], summed @ program.matrix[-arcs:]])
     limit = np.r_[program.limit[:-arcs], np.zeros(len(network.helper))]

@@ -6,7 +6,7 @@ from pathlib import Path
 from cellcache import load
 from cellcache.deploy.compose import CONFIG, CONTENT, SECRETS, STATE, compose
 from cellcache.deploy.image import TEMPLATES
-from cellcache.deploy.layout import Layout, place
+from cellcache.deploy.layout import Deployment, place
 from cellcache.deploy.yaml_text import MERGE, to_yaml
 
 HERE = Path(__file__).parent
@@ -70,7 +70,7 @@ def additions(before, after):
 
 def files():
     helpers = [helper.id for helper in load(HERE.parent / "config" / SCENARIO).helpers]
-    layout = Layout("default", *place(helpers))
+    layout = Deployment("default", *place(helpers))
     plain, delivering = example(layout), example(replace(layout, content=Path(CONTENT)))
     return {
         "compose.yaml": HEADER + to_yaml(plain),

@@ -9,7 +9,7 @@ from cellcache.broker.tally import Tally, saturated
 from cellcache.config.plan import COMPLETE
 
 
-class Desk:
+class Admission:
     """Gives out shares of files, within the helper's rate and bandwidth.
 
     Where there are real bytes, `held` says how much of the file is on disk so far.

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from cellcache.agents.admission import Desk
+from cellcache.agents.admission import Admission
 from cellcache.agents.state import HelperState
-from cellcache.broker.agent import Actions, Agent, Job, Presence
+from cellcache.broker.agent import Actions, Agent, Job, StatusClaim
 from cellcache.broker.messages import (
     Allocation,
     Drain,
@@ -49,7 +49,7 @@ class HelperAgent(Agent):
     ) -> None:
         self.id = settings.id
         self.settings = settings
-        self.presence = Presence(f"helper {self.id!r}")
+        self.claim = StatusClaim(f"helper {self.id!r}")
         self.tick_seconds = heartbeat
         self.subscriptions = [
             *(
@@ -63,7 +63,7 @@ class HelperAgent(Agent):
         if not fits(state.allocation, state.sizes, settings.cache):
             log.warning("helper %r starts empty: its cache has become too small", self.id)
             state = HelperState(round=state.round, draining=state.draining)
-        self.desk = Desk(state)
+        self.admission = Admission(state)
         self.origin: OriginStatus | None = None
         """Where real content comes from, if the fleet has any."""
         self._save = save
@@ -77,10 +77,10 @@ class HelperAgent(Agent):
 
     @property
     def state(self) -> HelperState:
-        return self.desk.state
+        return self.admission.state
 
     def connecting(self) -> Message:
-        self.presence.connection += 1
+        self.claim.connection += 1
         return self._status(online=False)
 
     def connected(self, now: float) -> Actions:
@@ -95,8 +95,10 @@ class HelperAgent(Agent):
                 return self.connected(now)
             case Statistics():
                 return self._take_step(message)
-            case Routes() if self.desk.table is None or _order(message) > _order(self.desk.table):
-                self.desk.follow(message)
+            case Routes() if self.admission.table is None or _order(message) > _order(
+                self.admission.table
+            ):
+                self.admission.follow(message)
             case Requests():
                 return self._serve(message)
             case Drain(draining=draining) if draining != self.state.draining:
@@ -104,13 +106,13 @@ class HelperAgent(Agent):
                 return [*saving, self._status()]
             case OriginStatus() if self.origin is None or message.supersedes(self.origin):
                 self.origin = message
-            case HelperStatus() if self.presence.is_contradicted(message, retained=retained):
+            case HelperStatus() if self.claim.is_contradicted(message, retained=retained):
                 return self.connected(now)
         return []
 
     def report(self) -> Actions:
-        """Report what the desk has seen since the last report."""
-        notes = self.desk.take_notes()
+        """Report the requests seen since the last report."""
+        notes = self.admission.take_notes()
         if notes is None:
             return []
         self._reports += 1
@@ -193,7 +195,9 @@ class HelperAgent(Agent):
             if responses.batch == batch.batch:
                 return [responses]
         given = [
-            self.desk.meet(request) if request.moving else self.desk.admit(request, batch.period)
+            self.admission.meet(request)
+            if request.moving
+            else self.admission.admit(request, batch.period)
             for request in batch.requests
         ]
         responses = Responses(
@@ -203,7 +207,7 @@ class HelperAgent(Agent):
         return [*self.report(), responses]
 
     def _keep(self, state: HelperState) -> list[Job[None]]:
-        self.desk.stock(state)
+        self.admission.stock(state)
         return [Job(partial(self._save, state))] if self._save else []
 
     def _status(self, *, online: bool = True) -> HelperStatus:
@@ -211,7 +215,7 @@ class HelperAgent(Agent):
             helper=self.id,
             round=self._asked[0],
             online=online,
-            **self.presence.fields(self.tick_seconds),
+            **self.claim.fields(self.tick_seconds),
             draining=self.state.draining,
             **self.settings.model_dump(exclude={"id", "popularity"}),
         )
@@ -228,7 +232,7 @@ class HelperAgent(Agent):
         )
 
     def _heading(self, of: Statistics | HelperState) -> dict[str, Any]:
-        session = self.presence.session
+        session = self.claim.session
         return {"helper": self.id, "session": session, "round": of.round, "step": of.step}
 
 

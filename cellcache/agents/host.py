@@ -54,7 +54,7 @@ async def host_helpers(
         for agent, own in zip(agents, connections, strict=True):
             hushed = quiet or agent is not agents[0]  # one warning about the broker is enough
             shell = Shell(agent, own, worker=worker, gate=gate, quiet=hushed)
-            tasks.create_task(run(agent, shell), name=agent.presence.name)
+            tasks.create_task(run(agent, shell), name=agent.claim.name)
 
 
 def _restored(helper: Helper, operation: Operation) -> HelperAgent:

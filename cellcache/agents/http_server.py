@@ -13,7 +13,7 @@ from aiohttp import hdrs, web
 from cellcache.agents.helper import HelperAgent
 from cellcache.agents.host import Companion
 from cellcache.agents.state import helper_folder
-from cellcache.agents.store_sync import Stocker
+from cellcache.agents.store_sync import StoreSync
 from cellcache.broker.messages import Request
 from cellcache.broker.shell import Shell
 from cellcache.broker.topics import escape
@@ -68,10 +68,12 @@ async def serving(
 
     async def companion(agent: HelperAgent, shell: Shell) -> None:
         store = await asyncio.to_thread(Store, helper_folder(folder, agent.id) / "store")
-        stocker = Stocker(agent, shell, store, url + HELPERS + escape(agent.id), session, turns)
-        outlets[agent.id] = _Outlet(stocker)
+        store_sync = StoreSync(
+            agent, shell, store, url + HELPERS + escape(agent.id), session, turns
+        )
+        outlets[agent.id] = _Outlet(store_sync)
         try:
-            await stocker.run()
+            await store_sync.run()
         finally:
             del outlets[agent.id]
 
@@ -88,11 +90,11 @@ async def serving(
 
 
 class _Outlet:
-    """Where one helper hands over the bytes that its desk allows."""
+    """Where one helper hands over the bytes that its admission allows."""
 
-    def __init__(self, stocker: Stocker) -> None:
-        self._stocker = stocker
-        self._agent = stocker.agent
+    def __init__(self, store_sync: StoreSync) -> None:
+        self._stocker = store_sync
+        self._agent = store_sync.agent
         self._period = 0
         self._credit: Counter[tuple[str, str]] = Counter()
         """By user and file: the bytes admitted in this period that have not been sent yet."""
@@ -105,7 +107,7 @@ class _Outlet:
         if share and asked.size != share.edition.size:
             raise web.HTTPBadRequest(text=f"{asked.file!r} has {share.edition.size} bytes")
         held = share.covers(state.allocation.get(asked.file, 0)) if share else 0
-        given = self._agent.desk.meet(asked, held=held)
+        given = self._agent.admission.meet(asked, held=held)
         self._report()
         grant = Grant(first=share.first if share else 0, share=given)
         headers = {GRANT_HEADER: grant.model_dump_json()}
@@ -139,7 +141,7 @@ class _Outlet:
     def _allows(self, user: str, share: Share, span: range) -> bool:
         """A request is worth the file's size, so a player that asks in ranges is counted once."""
         file, size = share.edition.file, share.edition.size
-        if (period := current_period(self._agent.desk.table)) != self._period:
+        if (period := current_period(self._agent.admission.table)) != self._period:
             self._period, self._credit = period, Counter()
         if self._credit[user, file] < len(span) and self._admit(user, file, size, held=1):
             self._credit[user, file] += size
@@ -167,9 +169,9 @@ class _Outlet:
             credit[key] += unsent
 
     def _admit(self, user: str, file: str, size: int, held: float) -> bool:
-        desk = self._agent.desk
+        admission = self._agent.admission
         request = Request(user=user, file=file, size=size, moving=False)
-        admitted = desk.admit(request, current_period(desk.table), held=held)
+        admitted = admission.admit(request, current_period(admission.table), held=held)
         self._report()
         return bool(admitted)
 

@@ -25,7 +25,7 @@ LONGEST_RETRY_SECONDS = 15.0
 ANNOUNCE_SECONDS = 5.0
 
 
-class Stocker:
+class StoreSync:
     """The one task that changes a store. It frees room first, and only then fills."""
 
     def __init__(
@@ -183,7 +183,7 @@ class Stocker:
         }
         inventory = Inventory(
             helper=self.agent.id,
-            session=self.agent.presence.session,
+            session=self.agent.claim.session,
             round=state.round,
             step=state.step,
             address=self._address,

@@ -51,7 +51,7 @@ class Agent:
 
 
 @dataclass
-class Presence:
+class StatusClaim:
     """An agent's claim to its status topic."""
 
     name: str

@@ -51,7 +51,7 @@ def command(
     ] = None,
 ) -> None:
     """Write a Docker Compose project for a scenario, with credentials and ACLs."""
-    from cellcache.deploy.layout import Layout, place
+    from cellcache.deploy.layout import Deployment, place
     from cellcache.deploy.project import write_project
     from cellcache.inputs.loading import load
 
@@ -64,7 +64,7 @@ def command(
     if broker and connection.address[0] in ("localhost", "127.0.0.1", "::1"):
         log.warning("inside a container, %s is that container itself", broker)
     loaded = load(scenario)
-    layout = Layout(
+    layout = Deployment(
         connection.site,
         *place([helper.id for helper in loaded.helpers], per_container, remote or ()),
         replay=content is None if replay is None else replay,

@@ -14,7 +14,7 @@ from cellcache.config.errors import InputError
 from cellcache.config.plan import Plan
 from cellcache.inputs.loading import load
 from cellcache.inputs.options import TraceOptions
-from cellcache.studies.tables import Table
+from cellcache.studies.tables import TextTable
 
 
 def _constant(name: str, help: str) -> Any:
@@ -76,7 +76,7 @@ def command(
     if (on_trace := evaluation.trace_failure_probability) is not None:
         row = [f"  on the trace's {evaluation.trace_walks:,} walks", f"{on_trace:.4f}"]
         rows.insert(2 if evaluation.failure_interval else 1, row)
-    show([Table("", ["Figure", "Value"], rows, []), *explanation(evaluation, judged)])
+    show([TextTable("", ["Figure", "Value"], rows, []), *explanation(evaluation, judged)])
 
 
 def all_traces(named: list[Path] | None, more: list[Path] | None) -> list[Path]:
@@ -86,7 +86,7 @@ def all_traces(named: list[Path] | None, more: list[Path] | None) -> list[Path]:
     return [*(named or ()), *(more or ())]
 
 
-def show(tables: Iterable[Table]) -> None:
+def show(tables: Iterable[TextTable]) -> None:
     """Print tables with their notes, and a blank line between them."""
     for index, table in enumerate(tables):
         if index:

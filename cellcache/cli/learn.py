@@ -11,7 +11,7 @@ from cellcache.cli import options as opt
 from cellcache.cli.results import check_destination
 from cellcache.cli.trace_options import with_trace_options
 from cellcache.inputs.options import LearnOptions
-from cellcache.inputs.report import Report, counted
+from cellcache.inputs.report import InputReport, counted
 
 
 @with_trace_options
@@ -46,7 +46,7 @@ def command(
     )
     with console.progress() as bars:
         task = bars.add_task("Reading", total=None)
-        report = Report(progress=lambda doing: bars.update(task, description=doing))
+        report = InputReport(progress=lambda doing: bars.update(task, description=doing))
         scenario = build(sources, options, report)
         if out:
             report.progress(f"Writing {out}")

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
 
-from cellcache.broker.agent import Actions, Agent, Job, Presence
+from cellcache.broker.agent import Actions, Agent, Job, StatusClaim
 from cellcache.broker.messages import (
     MAX_NUMBER,
     Allocation,
@@ -28,10 +28,10 @@ from cellcache.config.scenario import Scenario
 from cellcache.config.settings import Operation
 from cellcache.coordinator.estimates import CoordinatorState
 from cellcache.coordinator.membership import Roster, name_some
-from cellcache.coordinator.observations import Knowledge
+from cellcache.coordinator.observations import Observer
 from cellcache.coordinator.poll import Poll
-from cellcache.coordinator.publisher import Bulletin
-from cellcache.coordinator.rounds import Outcome, Questions, Round
+from cellcache.coordinator.publisher import Publisher
+from cellcache.coordinator.rounds import Questions, Round, RoundResult
 from cellcache.coordinator.timing import LinkClock, Schedule
 from cellcache.planning.mobility.solvers import SOLVERS
 from cellcache.planning.planner import Options
@@ -76,12 +76,12 @@ class Coordinator(Agent):
     ) -> None:
         if not SOLVERS[options.storage].distributed:
             raise InputError(f"{options.storage} is not distributed: use it with `cellcache plan`")
-        self.presence = Presence("the coordinator")
+        self.claim = StatusClaim("the coordinator")
         self.roster = Roster(helper.id for helper in scenario.helpers)
-        self.bulletin = Bulletin(self.presence.session, operation.period)
-        self.outcome: Outcome | None = None
+        self.publisher = Publisher(self.claim.session, operation.period)
+        self.outcome: RoundResult | None = None
         """The last committed round."""
-        self.knowledge = Knowledge(scenario, state or CoordinatorState(), operation.memory, save)
+        self.observer = Observer(scenario, state or CoordinatorState(), operation.memory, save)
         self._options, self._operation, self._once = options, operation, once
         self._clock = LinkClock(operation)
         self._schedule = Schedule(operation)
@@ -101,7 +101,7 @@ class Coordinator(Agent):
         return f"round {current.number}, " + (f"step {current.step}" if current.step else "solving")
 
     def connecting(self) -> Message:
-        self.presence.connection += 1
+        self.claim.connection += 1
         return self._status(online=False)
 
     def connected(self, now: float) -> Actions:
@@ -126,16 +126,16 @@ class Coordinator(Agent):
         match message:
             case CoordinatorStatus():
                 return self._hear_coordinator(message, now, retained=retained)
-            case Summary() if message.session != self.presence.session:
+            case Summary() if message.session != self.claim.session:
                 self._keep_ahead_of(message.round, now, committed=True)
-                return self.bulletin.hear(message)
+                return self.publisher.hear(message)
             case HelperStatus():
                 self.roster[message.helper].hear(message, self._clock.time)
                 return [*self._review(message.helper, now), *self._start_if_due(now)]
             case Proposal() | Allocation():
                 return self._hear_reply(message, now)
             case Observations() | MacroObservations():
-                self.knowledge.observe(message)
+                self.observer.observe(message)
         return []
 
     def _keep_ahead_of(self, number: int, now: float, *, committed: bool = False) -> None:
@@ -148,16 +148,16 @@ class Coordinator(Agent):
     def _hear_coordinator(
         self, status: CoordinatorStatus, now: float, *, retained: bool
     ) -> Actions:
-        self._has_rival |= status.online and status.session != self.presence.session
-        if self.presence.is_contradicted(status, retained=retained):
+        self._has_rival |= status.online and status.session != self.claim.session
+        if self.claim.is_contradicted(status, retained=retained):
             return [self._status()]
-        if retained or status.connection != self.presence.connection:
+        if retained or status.connection != self.claim.connection:
             return []
         self._clock.echo(now)
         silenced = self._deal_with_silence(now)  # first, so that no withdrawn route is restated
         restated: Actions = []
         if self._must_restate and self._clock.echoes > 1:  # a successor has had a beat to object
-            restated, self._must_restate = self.bulletin.restate(), False
+            restated, self._must_restate = self.publisher.restate(), False
         return [*silenced, *restated, *self._start_if_due(now)]
 
     def _hear_reply(self, reply: Proposal | Allocation, now: float) -> Actions:
@@ -196,7 +196,7 @@ class Coordinator(Agent):
     def _roll_call(self) -> list[Statistics]:
         """Ask for the statuses never heard, which the broker may have dropped in the rush."""
         return [
-            Statistics(helper=helper, round=self._latest_round, session=self.presence.session)
+            Statistics(helper=helper, round=self._latest_round, session=self.claim.session)
             for helper, member in self.roster.items()
             if member.status is None
         ]
@@ -213,7 +213,7 @@ class Coordinator(Agent):
                 if running.poll:
                     running.poll.drop(helper)
         servable = member.servable
-        withdrawn = [] if servable is None else self.bulletin.withdraw(helper, servable)
+        withdrawn = [] if servable is None else self.publisher.withdraw(helper, servable)
         return [*withdrawn, *self._pursue()]
 
     def _start_if_due(self, now: float) -> Actions:
@@ -231,8 +231,8 @@ class Coordinator(Agent):
         members = {helper: self.roster[helper] for helper in self._available}
         begun = Round(
             number=self._latest_round,
-            session=self.presence.session,
-            learn=self.knowledge.update(self._latest_round, self.roster.offline()),
+            session=self.claim.session,
+            learn=self.observer.update(self._latest_round, self.roster.offline()),
             members={helper: member.status for helper, member in members.items() if member.status},
             held={helper: member.held for helper, member in members.items() if member.held},
             options=self._options,
@@ -255,7 +255,7 @@ class Coordinator(Agent):
             table
             for helper, asked in questions.items()
             if asked.adopt is not None
-            for table in self.bulletin.withdraw(helper, asked.adopt)
+            for table in self.publisher.withdraw(helper, asked.adopt)
         ]
         return [*withdrawn, *self._pursue()]
 
@@ -272,7 +272,7 @@ class Coordinator(Agent):
         work = partial(running.round.conclude, frozenset(running.gone))
         return [Job(work, partial(self._commit, running))]
 
-    def _commit(self, running: _Running, outcome: Outcome, now: float) -> Actions:
+    def _commit(self, running: _Running, outcome: RoundResult, now: float) -> Actions:
         if running is not self._running:
             return []
         if not running.gone <= outcome.absent:  # more have left while it was being worked out
@@ -282,11 +282,11 @@ class Coordinator(Agent):
         self._running, self.outcome = None, outcome
         used = running.round.members.keys() - outcome.absent
         drained = self.roster.draining() - used
-        moving, crowd = self.knowledge.take_outcomes()
+        moving, crowd = self.observer.take_outcomes()
         summary = Summary(
             round=running.round.number,
             step=running.round.step,
-            session=self.presence.session,
+            session=self.claim.session,
             committed_at=time.time(),
             seconds=now - running.started_at,
             period_seconds=self._operation.period,
@@ -300,10 +300,10 @@ class Coordinator(Agent):
             measured_crowd=crowd,
             **outcome.figures(),
         )
-        return self.bulletin.commit(self.knowledge.scenario, outcome.plan, summary)
+        return self.publisher.commit(self.observer.scenario, outcome.plan, summary)
 
     def _status(self, *, online: bool = True) -> CoordinatorStatus:
-        fields = self.presence.fields(self._clock.beat)
+        fields = self.claim.fields(self._clock.beat)
         return CoordinatorStatus(round=self._latest_round, online=online, **fields)
 
 

@@ -16,7 +16,7 @@ from cellcache.coordinator.estimates import (
 )
 
 
-class Knowledge:
+class Observer:
     """Gathers reports between rounds. Ids that the scenario lacks are passed over."""
 
     def __init__(

@@ -9,7 +9,7 @@ from cellcache.config.scenario import Scenario
 LIFETIME_PERIODS = 3
 
 
-class Bulletin:
+class Publisher:
     """A commit replaces every routing table. Between commits, routes can only be withdrawn."""
 
     def __init__(self, session: int, period: float) -> None:

@@ -11,7 +11,7 @@ from cellcache.config.plan import Figures, Plan
 from cellcache.config.scenario import Helper, Scenario
 from cellcache.config.settings import Operation
 from cellcache.coordinator.poll import Reply
-from cellcache.planning.plan_arrays import Draft, as_array
+from cellcache.planning.plan_arrays import PlanArrays, as_array
 from cellcache.planning.planner import BASELINE, Options, deliberate, solve
 from cellcache.planning.refill import moved_bytes, refill
 
@@ -20,11 +20,11 @@ Replies = Mapping[str, Reply]
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class RoundResult:
     """A round that is ready to be committed."""
 
     plan: Plan
-    draft: Draft
+    arrays: PlanArrays
     absent: frozenset[str]
     """The helpers that left during the round. The plan counts them as empty."""
     moved_bytes: int
@@ -40,8 +40,8 @@ class Outcome:
             "baseline": self.baseline,
         }
         if self.plan.routes is not None:
-            figures["demand_requests"] = int(self.draft.demand.sum())
-            figures["demand_bytes"] = int(self.draft.demand @ self.draft.sizes)
+            figures["demand_requests"] = int(self.arrays.demand.sum())
+            figures["demand_bytes"] = int(self.arrays.demand @ self.arrays.sizes)
         return figures
 
 
@@ -59,7 +59,7 @@ class Round:
     options: Options
     operation: Operation | None
     """None to plan as `plan` does, with no regard to what the caches hold."""
-    previous: Outcome | None = None
+    previous: RoundResult | None = None
     step: int = field(default=0, init=False)
 
     def __post_init__(self) -> None:
@@ -72,16 +72,18 @@ class Round:
         except StopIteration:
             return None
 
-    def conclude(self, gone: frozenset[str]) -> Outcome:
+    def conclude(self, gone: frozenset[str]) -> RoundResult:
         """Return the plan of the helpers that have confirmed it and are still there."""
         absent = gone | (self.members.keys() - self._confirmed)
-        draft = self._draft.without(
+        arrays = self._arrays.without(
             [h for h, x in enumerate(self.scenario.helpers) if x.id in absent]
         )
-        moved = round(moved_bytes(self._before, draft.allocation, draft.sizes))
+        moved = round(moved_bytes(self._before, arrays.allocation, arrays.sizes))
         previous = self.previous
-        plan = previous.plan if previous and previous.draft is draft else draft.plan()
-        return Outcome(plan, draft, absent, moved, self._baseline, self._settled and not absent)
+        plan = previous.plan if previous and previous.arrays is arrays else arrays.plan()
+        return RoundResult(
+            plan, arrays, absent, moved, self._baseline, self._settled and not absent
+        )
 
     def _conduct(self) -> Generator[Questions, Replies, None]:
         scenario = self.learn()
@@ -89,10 +91,10 @@ class Round:
         self.scenario = scenario.model_copy(update={"helpers": helpers})
         yield from self._take_stock()
         last = self.previous
-        if last and last.draft.scenario != self.scenario:
+        if last and last.arrays.scenario != self.scenario:
             last = None
-        if last and last.settled and np.array_equal(last.draft.allocation, self._before):
-            self._draft, self._settled = last.draft, True
+        if last and last.settled and np.array_equal(last.arrays.allocation, self._before):
+            self._arrays, self._settled = last.arrays, True
         else:
             yield from self._plan()
         self._baseline = last.baseline if last else self._figures_of_baseline()
@@ -121,12 +123,16 @@ class Round:
                 answers = {h: p.answer for h, p in proposals.items() if isinstance(p, Proposal)}
                 questions = steps.send(answers)
         except StopIteration as end:
-            target: Draft = end.value
-        self._draft, self._settled = target, True
+            target: PlanArrays = end.value
+        self._arrays, self._settled = target, True
         if operation:
             before, budget = self._before, operation.budget
-            self._draft = refill(target, before, pinned, budget=budget, min_gain=operation.min_gain)
-            self._settled = self._draft is target or np.array_equal(self._draft.allocation, before)
+            self._arrays = refill(
+                target, before, pinned, budget=budget, min_gain=operation.min_gain
+            )
+            self._settled = self._arrays is target or np.array_equal(
+                self._arrays.allocation, before
+            )
 
     def _have_adopted(self) -> Generator[Questions, Replies, None]:
         ids = [helper.id for helper in self.scenario.helpers]
@@ -145,11 +151,11 @@ class Round:
         return Figures.model_validate(solve(self.scenario, BASELINE).plan().figures())
 
     def _order(self, helper: int) -> dict[str, Any]:
-        draft, files = self._draft, self.scenario.files
-        stored = [files[file] for file in np.flatnonzero(draft.allocation[helper]).tolist()]
+        arrays, files = self._arrays, self.scenario.files
+        stored = [files[file] for file in np.flatnonzero(arrays.allocation[helper]).tolist()]
         return {
-            "adopt": draft.holdings(helper),
-            "pins": [files[file].id for file in np.flatnonzero(draft.pinned[helper]).tolist()],
+            "adopt": arrays.holdings(helper),
+            "pins": [files[file].id for file in np.flatnonzero(arrays.pinned[helper]).tolist()],
             "sizes": {file.id: file.size for file in stored},
         }
 

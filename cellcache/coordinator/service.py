@@ -40,11 +40,11 @@ class CoordinatorService:
 
     async def next_round(self) -> tuple[Plan, Summary]:
         """Wait for a round later than the one returned last, and until it has been published."""
-        bulletin = self.agent.bulletin
+        publisher = self.agent.publisher
         await self._shell.until(
-            lambda: bulletin.summary and bulletin.summary.round > self._returned
+            lambda: publisher.summary and publisher.summary.round > self._returned
         )
-        outcome, summary = self.agent.outcome, bulletin.summary
+        outcome, summary = self.agent.outcome, publisher.summary
         assert outcome is not None
         assert summary is not None
         self._returned = summary.round

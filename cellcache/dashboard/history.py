@@ -15,13 +15,13 @@ Json = dict[str, Any]
 
 
 @dataclass
-class Traffic:
+class MeasuredTraffic:
     """The outcomes of both kinds of user, over some span of time."""
 
     moving: Tally = field(default_factory=Tally)
     crowd: Tally = field(default_factory=Tally)
 
-    def add(self, moving: Outcomes, crowd: Outcomes) -> "Traffic":
+    def add(self, moving: Outcomes, crowd: Outcomes) -> "MeasuredTraffic":
         self.moving.add(moving)
         self.crowd.add(crowd)
         return self
@@ -34,7 +34,7 @@ class Traffic:
         }
 
 
-class Ledger:
+class History:
     """Holds the last round, a bounded history of rounds, and what was reported since."""
 
     def __init__(self) -> None:
@@ -42,8 +42,8 @@ class Ledger:
         self.committed_at = 0.0
         """Unix time; never in our future, whatever the coordinator's clock says."""
         self.history: deque[Json] = deque(maxlen=HISTORY_ROUNDS)
-        self._since_round = Traffic()
-        self.since_start = Traffic()
+        self._since_round = MeasuredTraffic()
+        self.since_start = MeasuredTraffic()
 
     def observe(self, report: Report) -> None:
         self._since_round.add(report.moving, report.crowd)
@@ -54,7 +54,7 @@ class Ledger:
         last = self.summary
         if last and last.session == summary.session and last.round >= summary.round:
             return False
-        self.summary, self._since_round = summary, Traffic()
+        self.summary, self._since_round = summary, MeasuredTraffic()
         self.committed_at = max(self.committed_at, min(summary.committed_at, unix_time))
         self.history.append(
             {
@@ -84,11 +84,11 @@ def served_share(missed: float | None, total: float | None) -> float | None:
     return max(0.0, 1 - missed / total) if total and missed is not None else None
 
 
-def _before(summary: Summary) -> Traffic:
-    return Traffic().add(summary.measured_moving, summary.measured_crowd)
+def _before(summary: Summary) -> MeasuredTraffic:
+    return MeasuredTraffic().add(summary.measured_moving, summary.measured_crowd)
 
 
-def _shares(summary: Summary, traffic: Traffic) -> Json:
+def _shares(summary: Summary, traffic: MeasuredTraffic) -> Json:
     """Return what is kept off the macro station: moving users' requests, and the crowd's bytes."""
     baseline, demand = summary.baseline or Figures(), summary.demand_bytes
     interval, missed_bytes = summary.failure_interval, traffic.crowd.missed_bytes

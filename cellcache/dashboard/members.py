@@ -44,7 +44,7 @@ class Pulse(Generic[S]):
 
 
 @dataclass
-class Member(Pulse[HelperStatus]):
+class WatchedHelper(Pulse[HelperStatus]):
     """One helper: what it offers, holds and is routed, and how its users have fared."""
 
     allocation: Allocation | None = None

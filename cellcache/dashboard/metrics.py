@@ -6,7 +6,7 @@ from typing import get_args
 
 from prometheus_client import Metric, generate_latest
 
-from cellcache.dashboard.history import CAUSES, Json, Traffic
+from cellcache.dashboard.history import CAUSES, Json, MeasuredTraffic
 from cellcache.dashboard.watcher import State
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -38,7 +38,7 @@ class Scrape:
     """The whole state as `views.state` gives it, and the traffic since the dashboard started."""
 
     state: Json
-    traffic: Traffic
+    traffic: MeasuredTraffic
 
     def text(self) -> bytes:
         return generate_latest(self)

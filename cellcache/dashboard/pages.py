@@ -75,7 +75,7 @@ class Pages:
         return web.json_response(suggest(self._watcher, *_user_and_file(request)))
 
     async def metrics(self, _request: web.Request) -> web.Response:
-        scrape = metrics.Scrape(self._state(), self._watcher.ledger.since_start)
+        scrape = metrics.Scrape(self._state(), self._watcher.history.since_start)
         return web.Response(body=scrape.text(), headers={"Content-Type": metrics.CONTENT_TYPE})
 
     async def health(self, _request: web.Request) -> web.Response:

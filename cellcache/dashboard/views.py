@@ -19,16 +19,16 @@ def state(watcher: Watcher, connection: Connection, *, linked: bool) -> Json:
         "format": FORMAT,
         "overview": overview(watcher, connection, linked=linked),
         "helpers": [helper_row(watcher, helper) for helper in watcher.fleet],
-        "history": list(watcher.ledger.history),
+        "history": list(watcher.history.history),
         "map": vars(watcher.map),
     }
 
 
 def overview(watcher: Watcher, connection: Connection, *, linked: bool) -> Json:
     """Return the top line: is the fleet healthy, and what does it save?"""
-    fleet, ledger = watcher.fleet, watcher.ledger
+    fleet, history = watcher.fleet, watcher.history
     states = Counter(map(watcher.state, fleet))
-    summary = ledger.summary
+    summary = history.summary
     return {
         "site": connection.site,
         "broker": connection.broker,
@@ -45,13 +45,13 @@ def overview(watcher: Watcher, connection: Connection, *, linked: bool) -> Json:
         "round": summary
         and {
             "number": summary.round,
-            "age_seconds": int(max(0, watcher.clock() - ledger.committed_at)),
+            "age_seconds": int(max(0, watcher.clock() - history.committed_at)),
             **summary.model_dump(
                 include={"seconds", "period_seconds", "storage", "routing", "moved_bytes"}
             ),
             "figures": summary.figures(),
         },
-        **ledger.shares(),
+        **history.shares(),
     }
 
 
@@ -123,11 +123,11 @@ def _problems(watcher: Watcher, states: Counter[State], *, linked: bool) -> Iter
         return  # all else is hearsay
     if not watcher.coordinator.beats(watcher.now):
         yield "no_coordinator"
-    if (summary := watcher.ledger.summary) is None:
+    if (summary := watcher.history.summary) is None:
         yield "no_round"
     else:
         lifetime = STALE_PERIODS * max(summary.period_seconds, summary.seconds)
-        if watcher.clock() - watcher.ledger.committed_at > lifetime:
+        if watcher.clock() - watcher.history.committed_at > lifetime:
             yield "stale"
     if states["offline"] or states["silent"]:
         yield "helpers_down"

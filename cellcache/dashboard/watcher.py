@@ -23,9 +23,9 @@ from cellcache.broker.messages import (
 from cellcache.broker.topics import Subscription
 from cellcache.config.limits import MAX_HELPERS
 from cellcache.config.scenario import Helper, Scenario, User
-from cellcache.dashboard.history import Ledger
+from cellcache.dashboard.history import History
 from cellcache.dashboard.layout import Map, Position, draw_map
-from cellcache.dashboard.members import Member, Pulse
+from cellcache.dashboard.members import Pulse, WatchedHelper
 
 State = Literal["online", "draining", "silent", "offline"]
 
@@ -45,8 +45,8 @@ class Watcher(Agent):
         self.now = 0.0
         """It stands still without a broker, so that nobody is blamed for our own deafness."""
         self.coordinator: Pulse[CoordinatorStatus] = Pulse()
-        self.members: dict[str, Member] = {}
-        self.ledger = Ledger()
+        self.members: dict[str, WatchedHelper] = {}
+        self.history = History()
         self.scenario: Scenario | None = None
         self.listed: dict[str, Helper] = {}
         self.sizes: dict[str, int] = {}
@@ -97,12 +97,12 @@ class Watcher(Agent):
             case HelperMessage():
                 self._hear_helper(message, retained=retained)
             case MacroObservations():
-                self.ledger.observe(message)
+                self.history.observe(message)
             case CoordinatorStatus():
                 self.coordinator.hear(message, now, retained=retained)
             case CurrentScenario():
                 self._follow(message.scenario)
-            case Summary() if self.ledger.commit(message, self.clock()):
+            case Summary() if self.history.commit(message, self.clock()):
                 self._given_up = set(message.offline)
         return []
 
@@ -111,7 +111,7 @@ class Watcher(Agent):
         if helper not in self.members:
             if len(self.members) >= MAX_HELPERS:
                 return
-            self.members[helper] = Member()
+            self.members[helper] = WatchedHelper()
             self._map_is_due |= not self.listed
         member = self.members[helper]
         match message:
@@ -128,14 +128,14 @@ class Watcher(Agent):
                 member.inventory = message
             case Observations() if helper in self.listed or not self.listed:
                 member.observe(message)
-                self.ledger.observe(message)
+                self.history.observe(message)
 
     def _follow(self, scenario: Scenario) -> None:
         self.scenario, self._map_is_due = scenario, True
         self.listed = {helper.id: helper for helper in scenario.helpers}
         self.users = {user.id: user for user in scenario.users or ()}
         for helper in self.listed.keys() - self.members.keys():
-            self.members[helper] = Member()
+            self.members[helper] = WatchedHelper()
         sizes = {file.id: file.size for file in scenario.files}
         if sizes != self.sizes:
             self.sizes = sizes

@@ -16,7 +16,7 @@ from cellcache.config.documents import StrPath, replacing
 from cellcache.config.errors import CellcacheError, InputError
 from cellcache.config.settings import Connection
 from cellcache.delivery.coding import library
-from cellcache.delivery.download import Basket
+from cellcache.delivery.download import ActiveDownload
 from cellcache.delivery.protocol import (
     Inquiry,
 )
@@ -70,15 +70,15 @@ async def download(
     async with http_session() as session:
         about = await inquire(session, origin, Inquiry(file=file, helpers=via or [], user=user))
         with _draft(out) as draft:
-            basket = Basket(session, origin, about, draft)
+            active = ActiveDownload(session, origin, about, draft)
             if about.edition.size:
-                await (basket.stand(user) if user else basket.walk(via or []))
-                await basket.finish()
+                await (active.stand(user) if user else active.walk(via or []))
+                await active.finish()
     return Download(
         **about.edition.model_dump(),
-        helper_bytes=basket.helper_bytes.total(),
-        macro_bytes=basket.macro_bytes,
-        helpers=dict(+basket.helper_bytes),
+        helper_bytes=active.helper_bytes.total(),
+        macro_bytes=active.macro_bytes,
+        helpers=dict(+active.helper_bytes),
     )
 
 

@@ -45,7 +45,7 @@ def library() -> ModuleType:
 
 
 @dataclass(frozen=True)
-class Layout:
+class SymbolLayout:
     """How a file of `size` bytes is cut. On disk its symbols lie end to end, each in a slot."""
 
     size: int
@@ -90,7 +90,7 @@ class Layout:
             file.write(view[start : start + used])
 
 
-def encode(file: BinaryIO, layout: Layout, symbols: range) -> Iterator[tuple[range, bytes]]:
+def encode(file: BinaryIO, layout: SymbolLayout, symbols: range) -> Iterator[tuple[range, bytes]]:
     """Yield each stripe of some symbols of a plain file, as its positions and its pieces."""
     for stripe in layout.stripes(symbols.stop):
         pieces, start = list(layout.read(file, stripe, layout.sources)), 0
@@ -105,12 +105,12 @@ def encode(file: BinaryIO, layout: Layout, symbols: range) -> Iterator[tuple[ran
         yield stripe, b"".join(pieces)
 
 
-def decodes(layout: Layout, symbols: Sequence[int]) -> bool:
+def decodes(layout: SymbolLayout, symbols: Sequence[int]) -> bool:
     """Say whether symbols give the file back. That depends on their numbers alone."""
     return _solve(layout, symbols, _NARROWEST, [bytes(_NARROWEST)] * len(symbols)) is not None
 
 
-def decode(file: BinaryIO, layout: Layout, symbols: Sequence[int]) -> None:
+def decode(file: BinaryIO, layout: SymbolLayout, symbols: Sequence[int]) -> None:
     """Turn a file whose slots hold these symbols into the plain file, in place."""
     if list(symbols) != list(range(layout.sources)):
         for stripe in layout.stripes(len(symbols)):
@@ -124,7 +124,7 @@ def decode(file: BinaryIO, layout: Layout, symbols: Sequence[int]) -> None:
 
 
 def _solve(
-    layout: Layout, symbols: Sequence[int], width: int, pieces: Iterable[bytes]
+    layout: SymbolLayout, symbols: Sequence[int], width: int, pieces: Iterable[bytes]
 ) -> bytes | None:
     decoder = library().Decoder.with_defaults(layout.sources * width, width)
     for number, piece in zip(symbols, pieces, strict=True):

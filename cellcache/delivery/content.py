@@ -11,7 +11,7 @@ from typing import BinaryIO
 
 from cellcache.config.errors import InputError
 from cellcache.config.scenario import File
-from cellcache.delivery.coding import MAX_FILE_BYTES, Layout, encode
+from cellcache.delivery.coding import MAX_FILE_BYTES, SymbolLayout, encode
 from cellcache.delivery.protocol import CHECKSUM_BYTES, Edition, Unavailable, sha256_of
 from cellcache.delivery.web import CHUNK_BYTES
 
@@ -45,7 +45,7 @@ class Original:
         """Yield some of its symbols stripe by stripe, and then the checksum of all that."""
         checksum = 0
         with self._open() as data:
-            for _, pieces in encode(data, Layout(self.size), symbols):
+            for _, pieces in encode(data, SymbolLayout(self.size), symbols):
                 self._check(data)
                 checksum = zlib.crc32(pieces, checksum)
                 yield pieces

@@ -35,7 +35,7 @@ IN_MEMORY_BYTES = 64 * 2**20
 """A file up to this size is put together in memory, which saves a pass over the disk."""
 
 
-class Basket:
+class ActiveDownload:
     """The symbols collected so far. They lie in slots, in which they become the file."""
 
     def __init__(

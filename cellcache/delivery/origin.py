@@ -16,7 +16,7 @@ from cellcache.config.settings import Connection
 from cellcache.config.state import StateFile
 from cellcache.delivery.coding import library
 from cellcache.delivery.content import Content
-from cellcache.delivery.origin_agent import Directory
+from cellcache.delivery.origin_agent import OriginAgent
 from cellcache.delivery.protocol import CHECKSUM_BYTES, About, Ending, Inquiry, Order, Place
 from cellcache.delivery.ranges import OriginState, assign_ranges
 from cellcache.delivery.web import (
@@ -44,7 +44,7 @@ async def origin(
     """Serve the files under `content` to a fleet and its users. Yield the URL that is announced."""
     library()
     files = Content(content, scenario.files)
-    directory = Directory(scenario, heartbeat)
+    directory = OriginAgent(scenario, heartbeat)
     shell = Shell(directory, connection)
     pages = _Pages(files, _ranges(scenario, state), directory, shell)
     routes = [
@@ -72,7 +72,7 @@ def _ranges(scenario: Scenario, state: Path | None) -> dict[str, int]:
 class _Pages:
     content: Content
     ranges: dict[str, int]
-    directory: Directory
+    directory: OriginAgent
     shell: Shell
     coder: Worker = field(default_factory=Worker)
     """Encodes one stripe at a time, which bounds memory however many helpers are filling."""

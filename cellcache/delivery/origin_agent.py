@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from cellcache.broker.agent import Actions, Agent, Presence
+from cellcache.broker.agent import Actions, Agent, StatusClaim
 from cellcache.broker.messages import (
     Cause,
     HelperStatus,
@@ -18,7 +18,7 @@ from cellcache.config.scenario import Scenario
 from cellcache.delivery.protocol import current_period
 
 
-class Directory(Agent):
+class OriginAgent(Agent):
     """Follows the helpers' statuses, inventories and routing tables."""
 
     def __init__(self, scenario: Scenario, heartbeat: float) -> None:
@@ -30,7 +30,7 @@ class Directory(Agent):
         """The origin's own URL."""
         self.in_range = {user.id: user.helpers for user in scenario.users or ()}
         self._helpers = {helper.id for helper in scenario.helpers}
-        self._presence = Presence("the origin")
+        self._presence = StatusClaim("the origin")
         self._statuses: dict[str, HelperStatus] = {}
         self._heard: dict[str, float] = {}
         self._inventories: dict[str, Inventory] = {}

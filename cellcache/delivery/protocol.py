@@ -11,7 +11,7 @@ from cellcache.broker.messages import Bytes, Number, Record, Request, Routes
 from cellcache.config.errors import CellcacheError
 from cellcache.config.plan import Fraction
 from cellcache.config.settings import Operation
-from cellcache.delivery.coding import Layout
+from cellcache.delivery.coding import SymbolLayout
 
 HELPER_HEADER = "Cellcache-Helper"
 """On a whole file: the helper that sends it, percent-encoded."""
@@ -37,8 +37,8 @@ class Edition(Record):
     sha256: Sha256
 
     @property
-    def layout(self) -> Layout:
-        return Layout(self.size)
+    def layout(self) -> SymbolLayout:
+        return SymbolLayout(self.size)
 
 
 class Place(Record):

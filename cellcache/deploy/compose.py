@@ -4,7 +4,7 @@ from typing import Any
 
 from cellcache.config.settings import Operation
 from cellcache.deploy.acl import Account
-from cellcache.deploy.layout import Layout
+from cellcache.deploy.layout import Deployment
 from cellcache.deploy.yaml_text import MERGE, Anchored
 
 Service = dict[str, Any]
@@ -35,7 +35,7 @@ _EVERY_CONTAINER = {
 }
 
 
-def compose(layout: Layout, build: dict[str, Any], scenario: str) -> dict[str, Any]:
+def compose(layout: Deployment, build: dict[str, Any], scenario: str) -> dict[str, Any]:
     """Return the compose file. `scenario` is the name of a file in the project's `config`."""
     services = {} if layout.broker else {"broker": _broker(layout)}
     services |= {role: _service(layout, role, role) for role in layout.roles}
@@ -78,7 +78,7 @@ def variable(setting: str) -> str:
     return f"CELLCACHE_{setting.upper()}"
 
 
-def _service(layout: Layout, name: str, role: str) -> Service:
+def _service(layout: Deployment, name: str, role: str) -> Service:
     settings = {"broker": layout.broker or "mqtt://broker:1883", "site": layout.site}
     if layout.ca_file:
         settings["ca_file"] = f"{CONFIG}/ca.pem"
@@ -98,7 +98,7 @@ def _service(layout: Layout, name: str, role: str) -> Service:
     }
 
 
-def _broker(layout: Layout) -> Service:
+def _broker(layout: Deployment) -> Service:
     helpers = sum(map(len, (layout.local | layout.remote).values()))
     return {
         "image": "eclipse-mosquitto:2.0",
@@ -113,7 +113,7 @@ def _broker(layout: Layout) -> Service:
     }
 
 
-def _deliver(layout: Layout, services: dict[str, Service]) -> None:
+def _deliver(layout: Deployment, services: dict[str, Service]) -> None:
     """Add the HTTP servers of the origin and the helpers."""
     for port, name in enumerate(["origin", *layout.local], start=layout.content_port):
         # One address must serve containers and the host alike. To containers this name is an

@@ -15,7 +15,7 @@ from pydantic import Field
 from cellcache.config.documents import Document, Model
 from cellcache.deploy.acl import Account, acl_file
 from cellcache.deploy.files import make_folder, write
-from cellcache.deploy.layout import Layout
+from cellcache.deploy.layout import Deployment
 
 # Mosquitto's own default. Passwords are 192 random bits, so stretching would add nothing, and
 # the broker's one thread checks a whole fleet's passwords after a restart.
@@ -39,7 +39,7 @@ class Vault(Document):
     users: dict[str, Secret] = {}
 
 
-def write_secrets(folder: Path, layout: Layout) -> None:
+def write_secrets(folder: Path, layout: Deployment) -> None:
     """Write the logins of every service, and the broker's passwords and ACLs."""
     roles = [Account(layout.site, role) for role in layout.roles]
     groups = {

@@ -17,7 +17,7 @@ Groups = dict[str, list[str]]
 
 
 @dataclass(frozen=True)
-class Layout:
+class Deployment:
     """What a project runs."""
 
     site: str

@@ -13,7 +13,7 @@ from cellcache.deploy.compose import TUNABLE, compose, variable
 from cellcache.deploy.credentials import write_secrets
 from cellcache.deploy.files import write, write_once
 from cellcache.deploy.image import TEMPLATES, write_context
-from cellcache.deploy.layout import Layout
+from cellcache.deploy.layout import Deployment
 from cellcache.deploy.yaml_text import to_yaml
 
 log = logging.getLogger(__name__)
@@ -23,7 +23,7 @@ _HEADER = f"{_MARK}, which replaces it. Put your changes in compose.override.yam
 _REPLACED = ("compose.yaml", "config", "image", "mosquitto")
 
 
-def write_project(folder: Path, scenario: Scenario, layout: Layout) -> None:
+def write_project(folder: Path, scenario: Scenario, layout: Deployment) -> None:
     """Write a project. Its passwords, `.env` and `mosquitto.conf` are kept if it has them."""
     try:
         _check_folder(folder)
@@ -49,7 +49,7 @@ def write_project(folder: Path, scenario: Scenario, layout: Layout) -> None:
         raise InputError(f"{error.filename or folder}: {error.strerror or error}") from None
 
 
-def _compose_file(layout: Layout, mounted: list[bytes]) -> str:
+def _compose_file(layout: Deployment, mounted: list[bytes]) -> str:
     arguments = {"PYTHON": f"{sys.version_info.major}.{sys.version_info.minor}"}
     if layout.content:
         arguments["EXTRAS"] = "[delivery]"
@@ -75,7 +75,7 @@ def _check_folder(folder: Path) -> None:
             )
 
 
-def _check_content(content: Path, folder: Path, scenario: Scenario, layout: Layout) -> None:
+def _check_content(content: Path, folder: Path, scenario: Scenario, layout: Deployment) -> None:
     from cellcache.delivery.content import Content  # loads aiohttp
 
     if folder.resolve().is_relative_to(content):

@@ -17,7 +17,7 @@ from cellcache.inputs.demand import popularity
 from cellcache.inputs.demand.catalogue import Catalogue, content_sizes, numbered
 from cellcache.inputs.demand.request_logs import Log, read_log
 from cellcache.inputs.options import LearnOptions
-from cellcache.inputs.report import Report, counted, some
+from cellcache.inputs.report import InputReport, counted, some
 from cellcache.inputs.sites.places import Sites, read_sites, read_users
 from cellcache.inputs.tables.opening import Source
 from cellcache.inputs.traces.estimators import estimate
@@ -53,10 +53,10 @@ def learn(
     """
     logs: Sequence[Any] = requests if isinstance(requests, list | tuple) else [requests]
     sources = Sources(traces, sites, users, [log for log in logs if log is not None], content)
-    return build(sources, LearnOptions.given(**options), Report())
+    return build(sources, LearnOptions.given(**options), InputReport())
 
 
-def build(sources: Sources, options: LearnOptions, report: Report) -> Scenario:
+def build(sources: Sources, options: LearnOptions, report: InputReport) -> Scenario:
     """Build a scenario, and tell the report what was understood on the way."""
     _check_enough(sources, options)
     sites = None if sources.sites is None else read_sites(sources.sites, options, report)
@@ -144,7 +144,7 @@ def _placed_crowd(
     catalogue: Catalogue,
     log: Log | None,
     options: LearnOptions,
-    report: Report,
+    report: InputReport,
 ) -> list[Fields]:
     """Return users whose positions give their helpers."""
     site_map, site_ids = sites.map(), list(sites.helpers)
@@ -164,7 +164,7 @@ def _placed_crowd(
     ]
 
 
-def _logged_crowd(log: Log, helpers: dict[str, Fields], report: Report) -> list[Fields]:
+def _logged_crowd(log: Log, helpers: dict[str, Fields], report: InputReport) -> list[Fields]:
     """Return a log's clients as users, in range of the helpers that it shows them at."""
     clients, used = log.seen("client"), popularity.helpers_used(log)
     if not clients or (helpers and not used):

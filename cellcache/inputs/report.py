@@ -9,7 +9,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
-class Report:
+class InputReport:
     """Collects facts for the user. A trace may be thousands of files, so nothing is said twice."""
 
     progress: Callable[[str], None] = lambda _doing: None

@@ -51,7 +51,7 @@ class _Sources(Model):
     content: str | None = None
 
 
-class _Written(Document):
+class _TomlScenario(Document):
     """What TOML adds to a scenario. The other fields pass through, to be checked there."""
 
     model_config = ConfigDict(extra="allow")
@@ -77,8 +77,8 @@ def read_toml(path: Path) -> Scenario:
     if _DEEP_KEY.search(text):
         raise InputError(f"{path}: nested too deeply")
     try:
-        written = _Written.model_validate(tomllib.loads(text))
-        return Scenario.model_validate(_fields(written, path.parent))
+        toml = _TomlScenario.model_validate(tomllib.loads(text))
+        return Scenario.model_validate(_fields(toml, path.parent))
     except ValidationError as error:
         raise InputError(f"{path}: {explain(error)}") from None
     except tomllib.TOMLDecodeError as error:
@@ -89,20 +89,20 @@ def read_toml(path: Path) -> Scenario:
         raise InputError(f"{path}: {error}") from None
 
 
-def _fields(written: _Written, folder: Path) -> dict[str, Any]:
+def _fields(toml: _TomlScenario, folder: Path) -> dict[str, Any]:
     fields: dict[str, Any]
-    if written.learn:
-        fields = _learned(written.learn, folder).model_dump(exclude_none=True)
-        fields["helpers"] = _amended(fields["helpers"], written.helpers)
+    if toml.learn:
+        fields = _learned(toml.learn, folder).model_dump(exclude_none=True)
+        fields["helpers"] = _amended(fields["helpers"], toml.helpers)
     else:
-        defaults = written.defaults.model_dump(exclude_none=True) if written.defaults else {}
-        fields = {"helpers": [defaults | helper for helper in written.helpers]}
-        if made := written.catalogue:
+        defaults = toml.defaults.model_dump(exclude_none=True) if toml.defaults else {}
+        fields = {"helpers": [defaults | helper for helper in toml.helpers]}
+        if made := toml.catalogue:
             sizes = numbered(made.files, made.file_size)
             fields |= Catalogue.ranked(sizes, made.zipf_shape, made.zipf_shift).fields()
-        elif written.files:
-            fields["files"] = written.files
-    fields |= written.model_extra or {}
+        elif toml.files:
+            fields["files"] = toml.files
+    fields |= toml.model_extra or {}
 
     files = TypeAdapter(list[File]).validate_python(fields.get("files", []))
     whole = sum(file.size for file in files)

@@ -27,7 +27,7 @@ _OPTIMAL, _INFEASIBLE = 0, 2  # scipy's status codes
 
 
 @dataclass(frozen=True)
-class Outcome:
+class HighsResult:
     """What HiGHS found and what it proved."""
 
     solution: Floats | None
@@ -48,7 +48,7 @@ def minimise(
     time_limit: float | None = None,
     node_limit: int | None = None,
     gap: float = 0.0,
-) -> Outcome:
+) -> HighsResult:
     """Minimise `cost @ x` over `lower <= x <= upper`, with the `integral` variables whole.
 
     `gap` is relative; HiGHS also stops at an absolute gap of 1e-6. Unlike `time_limit`, in
@@ -56,7 +56,7 @@ def minimise(
     threads may call this at once.
     """
     if not len(cost):  # scipy refuses a model without variables
-        return Outcome(np.zeros(0), 0.0, optimal=True)
+        return HighsResult(np.zeros(0), 0.0, optimal=True)
     options: Any = {"mip_rel_gap": gap}
     if time_limit is not None:
         options["time_limit"] = max(time_limit, 0.0)
@@ -77,7 +77,7 @@ def minimise(
     bound = result.mip_dual_bound if np.any(integral) else result.fun if optimal else None
     if bound is None or math.isnan(bound):
         bound = math.inf if result.status == _INFEASIBLE else -math.inf
-    return Outcome(result.x, float(bound), optimal)
+    return HighsResult(result.x, float(bound), optimal)
 
 
 def _interruptibly(solve: Callable[[], T]) -> T:

@@ -17,7 +17,7 @@ from cellcache.planning.routing.problem import RoutingProblem
 
 
 @dataclass(frozen=True, eq=False)
-class Draft:
+class PlanArrays:
     """Helpers, files and users are numbered in the scenario's order."""
 
     scenario: Scenario

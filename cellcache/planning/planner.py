@@ -14,7 +14,7 @@ from cellcache.planning.mobility import solvers as storage_solvers
 from cellcache.planning.mobility.exchange import Answer, Question
 from cellcache.planning.mobility.local_solver import LocalSolver
 from cellcache.planning.mobility.problem import storage_problem
-from cellcache.planning.plan_arrays import Draft
+from cellcache.planning.plan_arrays import PlanArrays
 from cellcache.planning.routing import solvers as routing_solvers
 from cellcache.planning.routing.problem import routing_problem
 
@@ -58,7 +58,7 @@ def plan(
     return solve(scenario, options).plan()
 
 
-def solve(scenario: Scenario, options: Options) -> Draft:
+def solve(scenario: Scenario, options: Options) -> PlanArrays:
     """Run `deliberate` to its end, with a local solver in the place of each helper."""
     helpers = [LocalSolver(helper.cache, helper.slot_bytes or 0) for helper in scenario.helpers]
     return storage_solvers.answer_with(deliberate(scenario, options), helpers)
@@ -66,29 +66,29 @@ def solve(scenario: Scenario, options: Options) -> Draft:
 
 def deliberate(
     scenario: Scenario, options: Options, pinned_before: Bools | None = None
-) -> Generator[dict[int, Question], dict[int, Answer], Draft]:
+) -> Generator[dict[int, Question], dict[int, Answer], PlanArrays]:
     """The coordinator's side of planning. It yields questions by helper, and is sent answers."""
     started = time.monotonic()
-    draft = _serve_crowd(scenario, options, pinned_before)
+    arrays = _serve_crowd(scenario, options, pinned_before)
     if scenario.mobility is None:
-        return draft
+        return arrays
     time_left = options.time_limit and max(options.time_limit - time.monotonic() + started, 1e-3)
-    problem = storage_problem(scenario, draft.pinned)
+    problem = storage_problem(scenario, arrays.pinned)
     solver = storage_solvers.SOLVERS[options.storage]
     result = yield from solver.steps(problem, seed=options.seed, time_limit=time_left)
     return replace(
-        draft,
+        arrays,
         storage=problem,
         allocation=result.allocation,
         failure_lower_bound=result.failure_lower_bound,
     )
 
 
-def _serve_crowd(scenario: Scenario, options: Options, start: Bools | None) -> Draft:
+def _serve_crowd(scenario: Scenario, options: Options, start: Bools | None) -> PlanArrays:
     pinned = np.zeros((len(scenario.helpers), len(scenario.files)), bool)
     if scenario.users is None:
         no_routes = np.zeros((0, 4), np.int64)
-        return Draft(scenario, pinned.astype(float), pinned, no_routes, seed=options.seed)
+        return PlanArrays(scenario, pinned.astype(float), pinned, no_routes, seed=options.seed)
     shared = scenario.mobility is not None
     problem = routing_problem(scenario, scenario.pinned_share if shared else 1.0)
     time_limit = options.time_limit and options.time_limit / (2 if shared else 1)
@@ -99,7 +99,7 @@ def _serve_crowd(scenario: Scenario, options: Options, start: Bools | None) -> D
         pinned[result.routes[:, 2], result.routes[:, 1]] = True
     else:
         pinned = result.cached
-    return Draft(
+    return PlanArrays(
         scenario,
         pinned.astype(float),
         pinned,

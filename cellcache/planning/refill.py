@@ -6,7 +6,7 @@ import numpy as np
 
 from cellcache.config.arrays import Bools, Floats, Ints
 from cellcache.config.plan import COMPLETE
-from cellcache.planning.plan_arrays import Draft
+from cellcache.planning.plan_arrays import PlanArrays
 
 NO_GAIN = 1e-12
 
@@ -17,8 +17,8 @@ def moved_bytes(before: Floats, after: Floats, sizes: Ints) -> float:
 
 
 def refill(
-    target: Draft, held: Floats, pinned: Bools, *, budget: int | None, min_gain: float
-) -> Draft:
+    target: PlanArrays, held: Floats, pinned: Bools, *, budget: int | None, min_gain: float
+) -> PlanArrays:
     """Return what to store now: the target, what is `held` already, or a step in between.
 
     Filling free room needs any gain at all. Replacing bytes must gain `min_gain` times their
@@ -38,7 +38,7 @@ def refill(
     return _holding(target, _step_towards(target, held, caches, budget), pinned)
 
 
-def _step_towards(target: Draft, held: Floats, caches: Floats, budget: float) -> Floats:
+def _step_towards(target: PlanArrays, held: Floats, caches: Floats, budget: float) -> Floats:
     """Bring files to their target, the most wanted first, evicting the least wanted for room.
 
     Going file by file, not helper by helper, keeps together the pieces that complete each other.
@@ -61,14 +61,14 @@ def _step_towards(target: Draft, held: Floats, caches: Floats, budget: float) ->
     return allocation
 
 
-def _interest(draft: Draft) -> Floats:
+def _interest(arrays: PlanArrays) -> Floats:
     """(files,) the share of traffic that a stored byte of each file could serve."""
-    crowd = draft.demand / max(1, int(draft.demand @ draft.sizes))
-    moving = draft.storage.popularity.mean(axis=0) / draft.sizes if draft.storage else 0.0
+    crowd = arrays.demand / max(1, int(arrays.demand @ arrays.sizes))
+    moving = arrays.storage.popularity.mean(axis=0) / arrays.sizes if arrays.storage else 0.0
     return crowd + moving
 
 
-def _holding(target: Draft, allocation: Floats, pinned_before: Bools) -> Draft:
+def _holding(target: PlanArrays, allocation: Floats, pinned_before: Bools) -> PlanArrays:
     """Return the target's draft with another allocation, and the best routes that it allows."""
     if target.routing is None:
         return replace(target, allocation=allocation)

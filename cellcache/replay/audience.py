@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 @dataclass
-class Download:
+class MovingRequest:
     """A moving user's request, from its first slot to its deadline."""
 
     user: str
@@ -31,7 +31,7 @@ class Download:
 class Slot:
     """What begins in one slot. For the crowd, a slot is a whole period."""
 
-    downloads: list[Download]
+    downloads: list[MovingRequest]
     demand: dict[str, dict[str, int]]
     """The crowd's requests, by user and file."""
 
@@ -96,7 +96,7 @@ def slots(
                 wanted[here] = rng.choice(len(files), here.sum(), p=problem.popularity[profile])
         yield Slot(
             downloads=[
-                Download(next(names), stand_in[files[file]], [helpers[h] for h in walk])
+                MovingRequest(next(names), stand_in[files[file]], [helpers[h] for h in walk])
                 for file, walk in zip(wanted.tolist(), begun.tolist(), strict=True)
             ],
             demand={

@@ -14,7 +14,7 @@ from cellcache.broker.tasks import running
 from cellcache.config.plan import COMPLETE
 from cellcache.config.scenario import Scenario
 from cellcache.config.settings import Connection
-from cellcache.replay.audience import Download, Slot
+from cellcache.replay.audience import MovingRequest, Slot
 from cellcache.replay.view import View
 
 RETRY_SECONDS = 1.0
@@ -32,7 +32,7 @@ class Player:
         self._shell = shell
         self._sizes = {file.id: file.size for file in scenario.files}
         self._ranges = {user.id: user.helpers for user in scenario.users or ()}
-        self._downloads: list[Download] = []
+        self._downloads: list[MovingRequest] = []
         self._period = self._reports = 0
 
     async def play(self, slots: Iterable[Slot], speed: float) -> AsyncIterator[int]:
@@ -87,7 +87,7 @@ class Player:
             self._reports += 1
             report = MacroObservations(
                 round=self.view.summary.round if self.view.summary else 0,
-                session=self.view.presence.session,
+                session=self.view.claim.session,
                 sequence=self._reports,
                 period=self._period,
                 moving=unseen_moving.outcomes(),
@@ -96,7 +96,7 @@ class Player:
             )
             self._shell.act([report])
 
-    def _contact(self, download: Download) -> Request:
+    def _contact(self, download: MovingRequest) -> Request:
         walk, slot = download.walk, download.slot
         return Request(
             user=download.user,

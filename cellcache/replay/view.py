@@ -1,6 +1,6 @@
 """What users can know of the fleet: who is there, what they hold, and where routes lead."""
 
-from cellcache.broker.agent import Actions, Agent, Presence
+from cellcache.broker.agent import Actions, Agent, StatusClaim
 from cellcache.broker.messages import (
     Allocation,
     CurrentScenario,
@@ -31,7 +31,7 @@ class View(Agent):
     tick_seconds = 10
 
     def __init__(self) -> None:
-        self.presence = Presence("the replay")
+        self.claim = StatusClaim("the replay")
         self.scenario: Scenario | None = None
         self.summary: Summary | None = None
         self.statuses: dict[str, HelperStatus] = {}
@@ -42,14 +42,14 @@ class View(Agent):
         self._pins: dict[str, set[str]] = {}
 
     def connecting(self) -> Message:
-        self.presence.connection += 1
-        return ReplayStatus(online=False, **self.presence.fields(self.tick_seconds))
+        self.claim.connection += 1
+        return ReplayStatus(online=False, **self.claim.fields(self.tick_seconds))
 
     def connected(self, now: float) -> Actions:
         return self.tick(now)
 
     def tick(self, now: float) -> Actions:
-        return [ReplayStatus(online=True, **self.presence.fields(self.tick_seconds))]
+        return [ReplayStatus(online=True, **self.claim.fields(self.tick_seconds))]
 
     def receive(self, message: Message, now: float, *, retained: bool = False) -> Actions:
         match message:

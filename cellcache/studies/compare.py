@@ -10,7 +10,7 @@ from cellcache.planning.mobility import solvers as storage_solvers
 from cellcache.planning.planner import Options
 from cellcache.planning.routing import solvers as routing_solvers
 from cellcache.studies.results import Comparison, Row
-from cellcache.studies.solver_runs import Contest, Fields, routing_contest, storage_contest
+from cellcache.studies.solver_runs import Fields, SolverRuns, routing_runs, storage_runs
 from cellcache.studies.sweeps import (
     PARAMETERS,
     ZIPF_SHIFT,
@@ -65,19 +65,19 @@ def compare(
     if seen and all(problem == "routing" for problem, _ in course):
         raise InputError("a trace judges storage solvers, and this comparison has none")
 
-    def contest(problem: Problem, point: Point | None) -> Contest:
+    def runs(problem: Problem, point: Point | None) -> SolverRuns:
         varied = point.scenario(scenario, zipf_shift) if point else scenario
         if problem == "routing":
-            return routing_contest(varied, seed)
+            return routing_runs(varied, seed)
         other_length = point and point.sweep == "deadline"
         judge = Seen.read(trace, varied, trace_options) if other_length else seen
-        return storage_contest(varied, judge, seed, _limit(time_limit, is_default=True))
+        return storage_runs(varied, judge, seed, _limit(time_limit, is_default=True))
 
     total = sum(len(solvers[problem]) for problem, _ in course)
     rows: list[Row] = []
     dropped: dict[tuple[Problem, str], Fields] = {}
     for problem, point in course:
-        entered = contest(problem, point)
+        entered = runs(problem, point)
         place = point.fields() if point else {}
         for name in solvers[problem]:
             if progress:

@@ -7,7 +7,7 @@ from cellcache.config.errors import InputError
 from cellcache.config.plan import Figures, Plan
 from cellcache.config.scenario import Scenario
 from cellcache.planning.mobility.analysis import Analysis, analyse
-from cellcache.planning.plan_arrays import Draft
+from cellcache.planning.plan_arrays import PlanArrays
 from cellcache.planning.planner import Options
 from cellcache.planning.routing.causes import Traffic, macro_causes
 from cellcache.planning.routing.problem import routing_problem
@@ -47,16 +47,16 @@ def evaluate(
     Options(seed=seed)  # checks it
     if not 0 < epsilon < math.inf:
         raise InputError(f"epsilon must be above 0, not {epsilon}")
-    draft = Draft.of(scenario, plan, seed=seed)
+    arrays = PlanArrays.of(scenario, plan, seed=seed)
     seen = Seen.read(trace, scenario, trace_options)
-    fields: dict[str, Any] = draft.plan().figures()
-    if draft.storage:
-        fields["analysis"] = analyse(draft.storage, draft.allocation, alpha=alpha, c=c)
-    if draft.storage and seen:
-        fields["trace_failure_probability"] = seen.failure(draft.storage, draft.allocation)
+    fields: dict[str, Any] = arrays.plan().figures()
+    if arrays.storage:
+        fields["analysis"] = analyse(arrays.storage, arrays.allocation, alpha=alpha, c=c)
+    if arrays.storage and seen:
+        fields["trace_failure_probability"] = seen.failure(arrays.storage, arrays.allocation)
         fields["trace_walks"] = int(seen.counts.sum())
     if scenario.users is not None:
-        fields |= _crowd_fields(draft, epsilon)
+        fields |= _crowd_fields(arrays, epsilon)
     return Evaluation(**fields)
 
 
@@ -67,14 +67,14 @@ def macro_ratio(macro_bytes: int, lower_bound: int) -> float | None:
     return macro_bytes / lower_bound if lower_bound else None
 
 
-def _crowd_fields(draft: Draft, epsilon: float) -> dict[str, Any]:
-    scenario = draft.scenario
+def _crowd_fields(arrays: PlanArrays, epsilon: float) -> dict[str, Any]:
+    scenario = arrays.scenario
     problem = routing_problem(scenario, scenario.pinned_share if scenario.mobility else 1)
-    causes = macro_causes(problem, draft.pinned, draft.routes)
+    causes = macro_causes(problem, arrays.pinned, arrays.routes)
     beyond_bandwidth = problem.total_bytes - sum(problem.bandwidth_bytes.tolist())
     least = max(beyond_bandwidth, causes["no_helper_in_range"].bytes)
     return {
         "macro_causes": causes,
-        "macro_ratio_at_most": macro_ratio(draft.macro_bytes, least),
+        "macro_ratio_at_most": macro_ratio(arrays.macro_bytes, least),
         "guarantees": guarantees(problem, epsilon=epsilon),
     }

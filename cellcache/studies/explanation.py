@@ -9,10 +9,10 @@ from cellcache.planning.mobility.analysis import Analysis
 from cellcache.planning.routing.causes import Traffic
 from cellcache.planning.routing.reduction.guarantees import Guarantee
 from cellcache.studies.evaluate import Evaluation, macro_ratio
-from cellcache.studies.tables import Table
+from cellcache.studies.tables import TextTable
 
 
-def explanation(evaluation: Evaluation, plan: Plan) -> Iterator[Table]:
+def explanation(evaluation: Evaluation, plan: Plan) -> Iterator[TextTable]:
     """Yield the tables that apply to the scenario."""
     if evaluation.analysis:
         yield _section_v(evaluation.analysis)
@@ -22,7 +22,7 @@ def explanation(evaluation: Evaluation, plan: Plan) -> Iterator[Table]:
         yield _table_i(evaluation.guarantees, _measured(evaluation, plan))
 
 
-def _section_v(analysis: Analysis) -> Table:
+def _section_v(analysis: Analysis) -> TextTable:
     figures = {
         "Expected download, in files": analysis.expected_download,
         "mu, eq. (13)": analysis.mu,
@@ -39,17 +39,17 @@ def _section_v(analysis: Analysis) -> Table:
         notes = ["The bound needs mu times the deadline to be at least 1."]
     elif analysis.bound >= 1:
         notes = ["A bound of 1 or more says nothing."]
-    return Table(
+    return TextTable(
         "", [f"Chain E, with alpha {analysis.alpha:g} and c {analysis.c:g}", "Value"], rows, notes
     )
 
 
-def _causes(causes: dict[str, Traffic]) -> Table:
+def _causes(causes: dict[str, Traffic]) -> TextTable:
     rows = [
         [cause.replace("_", " ").capitalize(), f"{traffic.requests:,}", format_size(traffic.bytes)]
         for cause, traffic in causes.items()
     ]
-    return Table("", ["Cause of macro traffic", "Requests", "Bytes"], rows, [])
+    return TextTable("", ["Cause of macro traffic", "Requests", "Bytes"], rows, [])
 
 
 def _measured(evaluation: Evaluation, plan: Plan) -> list[str]:
@@ -65,7 +65,7 @@ def _measured(evaluation: Evaluation, plan: Plan) -> list[str]:
     ]
 
 
-def _table_i(guarantees: list[Guarantee], measured: list[str]) -> Table:
+def _table_i(guarantees: list[Guarantee], measured: list[str]) -> TextTable:
     def factor(value: float | None) -> str:
         return "-" if value is None else f"{value:,.1f}"
 
@@ -85,7 +85,7 @@ def _table_i(guarantees: list[Guarantee], measured: list[str]) -> Table:
         for remark in filter(None, (each.note, trivial)):
             remarks.setdefault(remark, []).append(each.row)
     notes = [f"{_named(numbers, len(rows))}: {remark}." for remark, numbers in remarks.items()]
-    return Table(
+    return TextTable(
         "Table I: macro load, as a multiple of the optimum",
         ["Row", "Theorem 2", "x bandwidth", "Theorem 3", "Solver"],
         rows if any(each.ratio_with_extra_bandwidth for each in guarantees) else [],

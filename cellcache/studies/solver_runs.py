@@ -16,7 +16,7 @@ from cellcache.planning import planner
 from cellcache.planning.mobility import solvers as storage_solvers
 from cellcache.planning.mobility.exchange import StorageResult
 from cellcache.planning.mobility.problem import storage_problem
-from cellcache.planning.plan_arrays import Draft
+from cellcache.planning.plan_arrays import PlanArrays
 from cellcache.planning.routing import solvers as routing_solvers
 from cellcache.planning.routing.problem import Repair, RoutingResult, routing_problem
 from cellcache.studies.results import Repaired
@@ -27,7 +27,7 @@ Fields = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Contest:
+class SolverRuns:
     """How to run a solver by its name, and how to check and judge its result."""
 
     solve: Callable[..., Any]
@@ -45,9 +45,9 @@ class Contest:
         return self.judge(result) | {"seconds": seconds, "timed_out": timed_out}
 
 
-def storage_contest(
+def storage_runs(
     scenario: Scenario, seen: Seen | None, seed: int, time_limit: float | None
-) -> Contest:
+) -> SolverRuns:
     """For moving users. If there is a crowd too, all solvers get the default solver's pins."""
     pinned = None
     if scenario.users is not None:
@@ -57,7 +57,7 @@ def storage_contest(
     _ = problem.walks  # shared, so charged to no solver
 
     def judge(result: StorageResult) -> Fields:
-        draft = Draft(
+        arrays = PlanArrays(
             scenario,
             result.allocation,
             problem.pinned,
@@ -66,29 +66,29 @@ def storage_contest(
             failure_lower_bound=result.failure_lower_bound,
             seed=seed,
         )
-        figures = draft.plan().figures()
+        figures = arrays.plan().figures()
         fields = {name: figures[name] for name in figures if name.startswith("failure")}
         if seen:
             fields["trace_failure_probability"] = seen.failure(problem, result.allocation)
         return fields
 
-    return Contest(partial(storage_solvers.solve, problem, seed=seed), judge)
+    return SolverRuns(partial(storage_solvers.solve, problem, seed=seed), judge)
 
 
-def routing_contest(scenario: Scenario, seed: int) -> Contest:
+def routing_runs(scenario: Scenario, seed: int) -> SolverRuns:
     """For the crowd. If users also move, solvers get `pinned_share` of each cache."""
     problem = routing_problem(scenario, scenario.pinned_share if scenario.mobility else 1)
     _ = problem.network  # shared, so charged to no solver
 
     def judge(result: RoutingResult) -> Fields:
         cached, bound = result.cached, result.macro_bytes_lower_bound
-        draft = Draft(
+        arrays = PlanArrays(
             scenario, cached.astype(float), cached, result.routes, macro_bytes_lower_bound=bound
         )
         repair = result.repair and _repaired(scenario, result.repair)
-        return draft.plan().figures() | {"total_bytes": problem.total_bytes, "repair": repair}
+        return arrays.plan().figures() | {"total_bytes": problem.total_bytes, "repair": repair}
 
-    return Contest(partial(routing_solvers.solve, problem, seed=seed), judge)
+    return SolverRuns(partial(routing_solvers.solve, problem, seed=seed), judge)
 
 
 def _repaired(scenario: Scenario, repair: Repair) -> Repaired:

@@ -11,7 +11,7 @@ MOST_HELPERS = 12
 """How many helpers' extra bandwidth is listed. JSON has them all."""
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     """The first column holds names, and the others figures."""
 
     title: str
@@ -49,7 +49,7 @@ _TITLES = {
 }
 
 
-def tables(comparison: Comparison) -> Iterator[Table]:
+def tables(comparison: Comparison) -> Iterator[TextTable]:
     """Yield the tables of each problem and sweep."""
     for (problem, sweep), rows in comparison.panels().items():
         if sweep is None:
@@ -61,15 +61,15 @@ def tables(comparison: Comparison) -> Iterator[Table]:
             yield _along(f"{_TITLES[problem]} on the trace", rows, on_trace=True)
 
 
-def _side_by_side(rows: list[Row]) -> Table:
+def _side_by_side(rows: list[Row]) -> TextTable:
     columns = {name: cell for name, cell in _COLUMNS.items() if any(map(cell, rows))}
     cells = [[row.solver, *(cell(row) or "" for cell in columns.values())] for row in rows]
     moving = rows[0].problem == "storage"
     title = "Moving users" if moving else "Crowd: traffic to the macro station"
-    return Table(title, ["Solver", *columns], cells, _notes(rows))
+    return TextTable(title, ["Solver", *columns], cells, _notes(rows))
 
 
-def _along(title: str, rows: list[Row], *, on_trace: bool) -> Table:
+def _along(title: str, rows: list[Row], *, on_trace: bool) -> TextTable:
     lines: dict[float | None, list[str]] = {}
     for row in rows:
         line = lines.setdefault(row.value, [format_value(row.value or 0, row.unit)])
@@ -80,10 +80,10 @@ def _along(title: str, rows: list[Row], *, on_trace: bool) -> Table:
         header.append("Lower bound")
         for value, line in lines.items():
             line.append(_share(bounds.get(value)) or "")
-    return Table(title, header, list(lines.values()), [] if on_trace else _notes(rows))
+    return TextTable(title, header, list(lines.values()), [] if on_trace else _notes(rows))
 
 
-def _repairs(rows: list[Row]) -> Iterator[Table]:
+def _repairs(rows: list[Row]) -> Iterator[TextTable]:
     repairs = [(row, row.repair) for row in rows if row.repair]
     if not repairs:
         return
@@ -104,13 +104,13 @@ def _repairs(rows: list[Row]) -> Iterator[Table]:
         "Repair evicts files from overfull caches, and drops misrouted requests.",
         "Theorem 2 buys the extra bandwidth. Theorem 3 sends the overflow to the macro.",
     ]
-    yield Table("Macro bytes before and after repair", header, cells, legend)
+    yield TextTable("Macro bytes before and after repair", header, cells, legend)
     extras = {row.solver: r.extra_bandwidth_bytes for row, r in repairs if r.extra_bandwidth_bytes}
     if extras:
         yield _extra_bandwidth(extras)
 
 
-def _extra_bandwidth(extras: dict[str, dict[str, int]]) -> Table:
+def _extra_bandwidth(extras: dict[str, dict[str, int]]) -> TextTable:
     needs = {
         helper: [extra.get(helper, 0) for extra in extras.values()]
         for extra in extras.values()
@@ -120,7 +120,7 @@ def _extra_bandwidth(extras: dict[str, dict[str, int]]) -> Table:
     cells = [[repr(helper), *map(format_size, needs[helper])] for helper in neediest]
     left_out = len(needs) - len(neediest)
     notes = [f"And {left_out:,} more: see --json."] if left_out else []
-    return Table("Extra bandwidth for Theorem 2", ["Helper", *extras], cells, notes)
+    return TextTable("Extra bandwidth for Theorem 2", ["Helper", *extras], cells, notes)
 
 
 def _mark(row: Row) -> str:

@@ -17,7 +17,7 @@ from cellcache.config.plan import Route
 from cellcache.config.scenario import Helper
 from cellcache.planning.mobility.exchange import Question
 from cellcache.planning.mobility.problem import storage_problem
-from cellcache.planning.mobility.subproblem import Briefing
+from cellcache.planning.mobility.subproblem import Subproblems
 from tests.support.cases import case
 
 SETTINGS = Helper(id="h", cache=200)
@@ -114,7 +114,7 @@ def test_a_question_that_makes_no_sense_is_logged_and_dropped(helper, caplog):
 def test_only_small_questions_are_answered_on_the_event_loop(helper, files, first):
     problem = storage_problem(case("moving-fast"))
     statistics = (
-        Briefing(problem)
+        Subproblems(problem)
         .statistics(0)
         .model_copy(
             update={"sizes": np.full(files, 10), "popularity": np.full((1, files), 1 / files)}

@@ -5,7 +5,7 @@ import pytest
 from cellcache.broker.messages import MacroObservations, Observations
 from cellcache.config.scenario import Scenario
 from cellcache.coordinator.estimates import CoordinatorState, informed
-from cellcache.coordinator.observations import Knowledge
+from cellcache.coordinator.observations import Observer
 
 SCENARIO = Scenario(
     files=[{"id": "old", "size": 1}, {"id": "new", "size": 1}],
@@ -24,10 +24,10 @@ SCENARIO = Scenario(
 
 
 def learned(*reports, offline=()):
-    knowledge = Knowledge(SCENARIO, CoordinatorState(), memory=100)
+    observer = Observer(SCENARIO, CoordinatorState(), memory=100)
     for report in reports:
-        knowledge.observe(report)
-    return knowledge.update(1, offline)()
+        observer.observe(report)
+    return observer.update(1, offline)()
 
 
 def seen(helper, sequence=1, **fields):

@@ -41,7 +41,7 @@ def assert_helpers_hold_the_plan(simulation):
     plan = simulation.coordinator.agent.outcome.plan
     for name, process in simulation.helpers.items():
         assert process.agent.state.allocation == plan.allocation[name]
-        assert process.agent.desk.table.routes == [r for r in plan.routes if r.helper == name]
+        assert process.agent.admission.table.routes == [r for r in plan.routes if r.helper == name]
 
 
 def test_every_period_commits_a_higher_round_and_moves_nothing(fleet):
@@ -201,7 +201,7 @@ def test_of_two_helpers_with_one_id_the_later_wins_with_its_own_cache(fleet):
 def test_a_helper_whose_clock_was_set_back_rejoins(fleet):
     fleet.kill(fleet.helpers["h5"])
     fleet.next_summary()
-    fleet.start_helper("h5").agent.presence.session = 0
+    fleet.start_helper("h5").agent.claim.session = 0
     assert whole(fleet.next_summary())
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from cellcache.broker.messages import Inventory
 from cellcache.delivery import download
-from cellcache.delivery.coding import Layout
+from cellcache.delivery.coding import SymbolLayout
 from cellcache.delivery.content import Original
 from cellcache.delivery.store import Store
 from tests.support.brokers import service
@@ -68,8 +68,8 @@ async def test_a_store_stays_within_its_margin_during_a_change(tmp_path, mosquit
         args[1].flush()
         peaks.append(on_disk(s.store("a")))
 
-    peaks, write = [], Layout.write
-    monkeypatch.setattr(Layout, "write", measured)
+    peaks, write = [], SymbolLayout.write
+    monkeypatch.setattr(SymbolLayout, "write", measured)
     async with site(tmp_path, mosquitto, dict.fromkeys("fgh", SIZE), start="a") as s:
         for held in [{"f": 1, "g": 0.5}, {"h": 0.25, "g": 1, "f": 0.25}, {"f": 0.5, "h": 1}]:
             await s.allocate({"a": held})
@@ -154,11 +154,11 @@ async def test_a_full_disk_is_owned_up_to_and_outlived(tmp_path, mosquitto, monk
         if str(getattr(args[1], "name", "")).endswith(".data"):
             raise OSError(errno.ENOSPC, "No space left on device")
 
-    write = Layout.write
+    write = SymbolLayout.write
     async with site(tmp_path, mosquitto, {"f": SIZE}) as s:
         await s.allocate({**HALVES, "a": {"f": 0.25}})
         with monkeypatch.context() as patch, caplog.at_level(logging.WARNING):
-            patch.setattr(Layout, "write", full)
+            patch.setattr(SymbolLayout, "write", full)
             s.adopt(HALVES)
             async with asyncio.timeout(60):
                 while "No space left" not in caplog.text:

@@ -20,11 +20,11 @@ def test_a_budget_is_kept_in_every_round_and_the_plan_is_reached_in_the_end(name
     held[:, -1] = 1  # the least popular file
     pinned, losses = np.zeros_like(target.pinned), []
     for _ in range(30):
-        draft = refill(target, held, pinned, budget=100_000_000, min_gain=0)
-        assert bytes_moved(held, draft) <= 100_000_000
-        assert not list(draft.plan().faults(target.scenario))
-        held, pinned = draft.allocation, draft.pinned
-        losses.append(draft.loss)
+        arrays = refill(target, held, pinned, budget=100_000_000, min_gain=0)
+        assert bytes_moved(held, arrays) <= 100_000_000
+        assert not list(arrays.plan().faults(target.scenario))
+        held, pinned = arrays.allocation, arrays.pinned
+        losses.append(arrays.loss)
     assert losses[0] > losses[-1]
     assert losses[-1] <= target.loss + 1e-9
 
@@ -32,8 +32,8 @@ def test_a_budget_is_kept_in_every_round_and_the_plan_is_reached_in_the_end(name
 def test_nothing_moves_for_a_plan_that_is_no_better():
     scenario = case("moving-slow")  # where the knapsack loses to the most popular files
     held = solve(scenario, Options(storage="hua"))
-    draft = refill(solve(scenario, OPTIONS), held.allocation, held.pinned, budget=None, min_gain=0)
-    assert np.array_equal(draft.allocation, held.allocation)
+    arrays = refill(solve(scenario, OPTIONS), held.allocation, held.pinned, budget=None, min_gain=0)
+    assert np.array_equal(arrays.allocation, held.allocation)
 
 
 def test_a_gain_must_pay_for_the_bytes_that_it_replaces():
@@ -41,5 +41,5 @@ def test_a_gain_must_pay_for_the_bytes_that_it_replaces():
     held, target = solve(scenario, Options(storage="hua")), solve(scenario, OPTIONS)
     gain = held.loss - target.loss  # for half of each cache
     for min_gain, moves in [(1.9 * gain, True), (2.1 * gain, False)]:
-        draft = refill(target, held.allocation, held.pinned, budget=None, min_gain=min_gain)
-        assert (draft is target) == moves
+        arrays = refill(target, held.allocation, held.pinned, budget=None, min_gain=min_gain)
+        assert (arrays is target) == moves

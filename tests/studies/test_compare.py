@@ -30,7 +30,7 @@ def add_storage_solver(monkeypatch, name, fraction):
         yield from ()
         return StorageResult(np.full(problem.pinned.shape, fraction))
 
-    monkeypatch.setitem(storage_solvers.SOLVERS, name, storage_solvers.Solver("mine", steps))
+    monkeypatch.setitem(storage_solvers.SOLVERS, name, storage_solvers.StorageSolver("mine", steps))
 
 
 def test_every_row_of_the_table_runs_a_new_one_included(monkeypatch):

@@ -5,7 +5,7 @@ import json
 from cellcache.config.scenario import Scenario
 from cellcache.config.settings import Connection
 from cellcache.deploy.credentials import write_secrets
-from cellcache.deploy.layout import Layout, place
+from cellcache.deploy.layout import Deployment, place
 from tests.support.brokers import Mosquitto
 
 ODD_IDS = [
@@ -55,7 +55,7 @@ class SharedBroker(Mosquitto):
         self.passwords = {}
         for number, (site, helpers) in enumerate(sites.items()):
             secrets = folder / f"site-{number}"
-            write_secrets(secrets, Layout(site, *place(helpers, len(helpers)), content=folder))
+            write_secrets(secrets, Deployment(site, *place(helpers, len(helpers)), content=folder))
             self.passwords |= passwords(secrets)
             for name in ("acl", "passwords"):
                 with (folder / name).open("a") as joined:

@@ -145,9 +145,9 @@ class Simulation:
         return {"state": self.disks.get(name), "save": lambda s: self.disks.update({name: s})}
 
     def _start(self, agent):
-        agent.presence.session = next(self._sessions)
+        agent.claim.session = next(self._sessions)
         if isinstance(agent, Coordinator):
-            agent.bulletin._session = agent.presence.session
+            agent.publisher._session = agent.claim.session
         self.processes.append(Process(agent))
         return self.processes[-1]
 

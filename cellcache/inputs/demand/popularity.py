@@ -10,13 +10,13 @@ from cellcache.config.limits import MAX_ENTRIES
 from cellcache.inputs.demand.catalogue import Catalogue
 from cellcache.inputs.demand.request_logs import Log
 from cellcache.inputs.options import LearnOptions
-from cellcache.inputs.report import Report, counted, some
+from cellcache.inputs.report import InputReport, counted, some
 from cellcache.inputs.tables.ids import NONE
 
 _FEW = 100  # requests; fewer say little about the taste of a place
 
 
-def local_popularity(log: Log, report: Report) -> dict[str, dict[str, float]]:
+def local_popularity(log: Log, report: InputReport) -> dict[str, dict[str, float]]:
     """Return the popularity at each helper where the log places any requests."""
     files = list(log.catalogue.sizes)
     placed = log.requests.filter(pl.col("helper") != NONE, pl.col("count") > 0)
@@ -34,7 +34,7 @@ def local_popularity(log: Log, report: Report) -> dict[str, dict[str, float]]:
     return popularity
 
 
-def logged_requests(log: Log, users: list[str], report: Report) -> list[dict[str, int]]:
+def logged_requests(log: Log, users: list[str], report: InputReport) -> list[dict[str, int]]:
     """Return each user's requests. Clients match users by id, or else are dealt to them in turn."""
     index = {name: number for number, name in enumerate(users)}
     client = log.requests["client"].to_numpy()

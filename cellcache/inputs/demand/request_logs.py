@@ -14,7 +14,7 @@ from cellcache.config.errors import InputError
 from cellcache.config.units import parse_size
 from cellcache.inputs.demand.catalogue import Catalogue
 from cellcache.inputs.options import LearnOptions
-from cellcache.inputs.report import Report, counted, some
+from cellcache.inputs.report import InputReport, counted, some
 from cellcache.inputs.sites.places import HELPER_NAMES, USER_NAMES
 from cellcache.inputs.tables import web_log
 from cellcache.inputs.tables.columns import Column, Roles, Table, most_are
@@ -73,13 +73,13 @@ def read_log(
     content: dict[str, int] | None,
     presence: Presence | None,
     options: LearnOptions,
-    report: Report,
+    report: InputReport,
 ) -> Log:
     """Read logs as one. Given the sizes of real files, only requests for those count.
 
     Where the log names no helpers, a trace may tell where each client was.
     """
-    reader = _Reader(presence, options, report)
+    reader = _LogReader(presence, options, report)
     names = [reader.add(source, content is not None) for source in each_file(list(sources))]
     name = names[0] if len(names) == 1 else f"the log in {some(names, 2)}"
     report.warn_of_skipped()
@@ -108,10 +108,12 @@ def read_log(
     return Log(name, catalogue, reader.clients.names, reader.helpers.names, requests)
 
 
-class _Reader:
+class _LogReader:
     """Gathers the requests of many tables."""
 
-    def __init__(self, presence: Presence | None, options: LearnOptions, report: Report) -> None:
+    def __init__(
+        self, presence: Presence | None, options: LearnOptions, report: InputReport
+    ) -> None:
         self._presence, self._options, self._report = presence, options, report
         self._roles = REQUESTS.naming(options.requests_columns)
         self.files = Ids("files", 10 * limits.MAX_FILES)  # many will be skipped

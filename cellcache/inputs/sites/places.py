@@ -15,7 +15,7 @@ from cellcache.config.errors import InputError
 from cellcache.config.scenario import Scenario
 from cellcache.config.units import parse_share, parse_size
 from cellcache.inputs.options import LearnOptions, TraceOptions
-from cellcache.inputs.report import Report, quoted, some
+from cellcache.inputs.report import InputReport, quoted, some
 from cellcache.inputs.sites.geography import LATITUDE, LONGITUDE, SiteMap, read_positions
 from cellcache.inputs.tables.columns import Column, Roles, Table, guess_position
 from cellcache.inputs.tables.ids import Ids, canonical, warn_of_lookalikes
@@ -70,7 +70,7 @@ class Sites:
         return SiteMap(np.array([(site["lat"], site["lon"]) for site in self.helpers.values()]))
 
 
-def read_sites(source: Source, options: TraceOptions, report: Report) -> Sites:
+def read_sites(source: Source, options: TraceOptions, report: InputReport) -> Sites:
     """Read the helpers' ids and positions, and for `learn` their caches, rates and bandwidths."""
     roles = SITES.naming(options.sites_columns)
     table, columns = _open(source, roles, options, report)
@@ -105,7 +105,7 @@ def read_sites(source: Source, options: TraceOptions, report: Report) -> Sites:
 
 
 def read_users(
-    source: Source, site_map: SiteMap, options: LearnOptions, report: Report
+    source: Source, site_map: SiteMap, options: LearnOptions, report: InputReport
 ) -> tuple[list[str], Floats]:
     """Return the ids of a crowd's users, and their positions, (users, 2)."""
     roles = USERS.naming(options.users_columns)
@@ -144,7 +144,7 @@ def index_by_id(scenario: Scenario) -> dict[str, int]:
 
 
 def _open(
-    source: Source, roles: Roles, options: TraceOptions, report: Report
+    source: Source, roles: Roles, options: TraceOptions, report: InputReport
 ) -> tuple[Table, dict[str, Column]]:
     table = open_table(source, roles, options, report)
     if not table.sample:

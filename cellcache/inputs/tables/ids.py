@@ -8,7 +8,7 @@ import polars as pl
 
 from cellcache.config.arrays import Bools, Indices
 from cellcache.config.errors import InputError
-from cellcache.inputs.report import Report, some
+from cellcache.inputs.report import InputReport, some
 from cellcache.inputs.tables.rows import PADDING, Rows
 from cellcache.inputs.tables.text import UNDECODED
 
@@ -28,7 +28,7 @@ def canonical(name: str) -> str:
     return unicodedata.normalize("NFC", name.strip(PADDING).replace("\xa0", " "))
 
 
-def warn_of_lookalikes(place: str, kind: str, names: list[str], report: Report) -> None:
+def warn_of_lookalikes(place: str, kind: str, names: list[str], report: InputReport) -> None:
     """Warn of ids that differ only as typing does. They may really be two, so they stay apart."""
     ids = pl.Series(names, dtype=pl.String)
     looks = ids.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\s+|[.,;]$", "")

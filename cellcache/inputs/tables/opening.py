@@ -14,7 +14,7 @@ from cellcache.config.documents import StrPath, check_expansion
 from cellcache.config.errors import InputError
 from cellcache.inputs.demand.catalogue import files_under
 from cellcache.inputs.options import TraceOptions
-from cellcache.inputs.report import Report
+from cellcache.inputs.report import InputReport
 from cellcache.inputs.tables.columns import Cells, Roles, Table
 from cellcache.inputs.tables.delimited import delimited_table
 from cellcache.inputs.tables.text import blocks
@@ -52,7 +52,7 @@ def each_file(sources: list[Source]) -> list[Source]:
     return list(found.values())
 
 
-def open_table(source: Source, roles: Roles, options: TraceOptions, report: Report) -> Table:
+def open_table(source: Source, roles: Roles, options: TraceOptions, report: InputReport) -> Table:
     """Return the table in a file or a DataFrame. It has no sample if it has no rows."""
     if isinstance(source, pl.DataFrame):
         return _typed_table("the DataFrame", source.lazy())

@@ -12,7 +12,7 @@ from cellcache.config.arrays import Bools
 from cellcache.config.errors import InputError
 from cellcache.config.limits import MAX_ROWS
 from cellcache.inputs.options import TraceOptions
-from cellcache.inputs.report import Report, quoted
+from cellcache.inputs.report import InputReport, quoted
 from cellcache.inputs.tables.columns import Column, Table
 
 PADDING = " \t\n\xa0\u3000\u200b\ufeff\0"
@@ -27,7 +27,7 @@ class Rows:
     columns: dict[str, Column]
     frame: pl.DataFrame
     options: TraceOptions
-    report: Report
+    report: InputReport
     kept: Bools
     """The rows that have been neither skipped nor found bad."""
 
@@ -73,7 +73,7 @@ class Rows:
 
 
 def batches(
-    table: Table, columns: dict[str, Column], options: TraceOptions, report: Report
+    table: Table, columns: dict[str, Column], options: TraceOptions, report: InputReport
 ) -> Iterator[Rows]:
     """Yield a table's rows, without those that are empty or repeat the header."""
     used = {column.index: column for column in columns.values()}

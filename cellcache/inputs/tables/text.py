@@ -9,7 +9,7 @@ from pathlib import Path
 from cellcache.config import limits
 from cellcache.config.documents import read_chunks
 from cellcache.config.errors import InputError
-from cellcache.inputs.report import Report
+from cellcache.inputs.report import InputReport
 
 BLOCK_BYTES = 8 * 2**20
 UNDECODED = "\ufffd"
@@ -35,7 +35,7 @@ _NOT_WESTERN = re.compile(
 )
 
 
-def blocks(path: Path, encoding: str | None, report: Report) -> Iterator[bytes]:
+def blocks(path: Path, encoding: str | None, report: InputReport) -> Iterator[bytes]:
     """Yield a file's lines, many at a time, each ending in one line feed."""
     chunks = read_chunks(path, BLOCK_BYTES)
     head = next(chunks, b"")
@@ -95,7 +95,7 @@ def _has_long_line(data: bytes) -> bool:
     return False
 
 
-def _mended(lines: Iterator[bytes], path: Path, report: Report) -> Iterator[bytes]:
+def _mended(lines: Iterator[bytes], path: Path, report: InputReport) -> Iterator[bytes]:
     """Pass UTF-8 through. Take other bytes for cp1252 only if they read as Western text."""
     has_utf8 = False
     for block in lines:

@@ -12,7 +12,7 @@ import polars as pl
 from cellcache.config import limits
 from cellcache.config.documents import check_expansion
 from cellcache.config.errors import InputError
-from cellcache.inputs.report import Report, some
+from cellcache.inputs.report import InputReport, some
 from cellcache.inputs.tables.columns import SAMPLE_ROWS, Cells, Roles, Table, find_header
 from cellcache.inputs.tables.text import BLOCK_BYTES
 
@@ -20,7 +20,7 @@ _CELL = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)(\d+)["']""")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 
 
-def workbook_table(path: Path, sheet: str | None, roles: Roles, report: Report) -> Table:
+def workbook_table(path: Path, sheet: str | None, roles: Roles, report: InputReport) -> Table:
     """Return the sheet that is named, or else the one whose header suits the roles best."""
     try:
         _inspect(path, report)
@@ -65,7 +65,7 @@ def _top(cells: pl.DataFrame) -> list[Cells]:
     return [[(cell or "").strip() for cell in row] for row in cells.head(SAMPLE_ROWS).rows()]
 
 
-def _inspect(path: Path, report: Report) -> None:
+def _inspect(path: Path, report: InputReport) -> None:
     """Refuse a workbook that would fill memory: the reader holds every cell, even empty ones."""
     stored, expanded = path.stat().st_size, 0
     with zipfile.ZipFile(path) as archive:

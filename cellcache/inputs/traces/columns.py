@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from cellcache.config.errors import InputError
 from cellcache.inputs.options import TraceOptions
-from cellcache.inputs.report import Report, some
+from cellcache.inputs.report import InputReport, some
 from cellcache.inputs.sites.geography import LATITUDE, LONGITUDE
 from cellcache.inputs.sites.places import HELPER_NAMES, USER_NAMES
 from cellcache.inputs.tables.columns import Column, Roles, Table, guess_position, most_are
@@ -42,7 +42,7 @@ _NOT_IDS = re.compile(r"[01]|-\d+|-?\d+[.,]\d+")  # flags, signal strengths, spe
 
 
 def trace_columns(
-    table: Table, roles: Roles, sites: Container[str], options: TraceOptions, report: Report
+    table: Table, roles: Roles, sites: Container[str], options: TraceOptions, report: InputReport
 ) -> dict[str, Column]:
     """Return the columns to read. If none is for the user, the file is one user."""
     columns = roles.find(table)
@@ -110,7 +110,7 @@ def _guess(
     named: dict[str, Column],
     sites: Container[str],
     options: TraceOptions,
-    report: Report,
+    report: InputReport,
 ) -> dict[str, Column]:
     """Tell the columns that the user did not name by their content."""
     taken = {column.index for column in named.values()}
@@ -151,7 +151,7 @@ def _are_start_and_end(table: Table, times: list[int]) -> bool:
 
 
 def _user_then_helper(
-    table: Table, values: dict[int, list[str]], sites: Container[str], report: Report
+    table: Table, values: dict[int, list[str]], sites: Container[str], report: InputReport
 ) -> list[int]:
     if len(values) == 1:
         return list(values)

@@ -7,7 +7,7 @@ import numpy as np
 from cellcache.config.arrays import Floats, Indices
 from cellcache.config.scenario import Mobility
 from cellcache.inputs.options import LearnOptions
-from cellcache.inputs.report import Report, counted
+from cellcache.inputs.report import InputReport, counted
 from cellcache.inputs.traces.presence import Presence
 
 log = logging.getLogger(__name__)
@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 _SELDOM = 5  # moments
 
 
-def estimate(presence: Presence, options: LearnOptions, report: Report) -> Mobility:
+def estimate(presence: Presence, options: LearnOptions, report: InputReport) -> Mobility:
     """Estimate where walks start and how they go on.
 
     `sampled` counts pairs of consecutive moments. `encounters` (chapter 1, section VI) counts

@@ -11,7 +11,7 @@ import polars as pl
 from cellcache.config.arrays import Bools, Indices, Ints
 from cellcache.config.errors import InputError
 from cellcache.inputs.options import TraceOptions
-from cellcache.inputs.report import Report, quoted
+from cellcache.inputs.report import InputReport, quoted
 from cellcache.inputs.tables.time_columns import SECOND, format_time, parse_time
 from cellcache.inputs.traces.blocks import Block, each_block, joined, taken
 from cellcache.inputs.traces.reading import AWAY, Trace
@@ -72,7 +72,7 @@ class Presence:
             )
         return cls(trace, round(min(seconds * SECOND, _FOR_EVER)), since, until)
 
-    def sample(self, slot_seconds: float, report: Report) -> tuple[Stays, Bools]:
+    def sample(self, slot_seconds: float, report: InputReport) -> tuple[Stays, Bools]:
         """Return the stays, in order of user and then time, and which rows gave one."""
         trace, slot = self.trace, max(round(min(slot_seconds * SECOND, _FOR_EVER)), 1)
         blocks = each_block(partial(self._stays, slot), trace.user, trace.time, trace.helper)

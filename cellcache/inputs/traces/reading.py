@@ -12,7 +12,7 @@ from cellcache.config import limits
 from cellcache.config.arrays import Bools, Indices, Ints
 from cellcache.config.errors import InputError
 from cellcache.inputs.options import TraceOptions
-from cellcache.inputs.report import Report, counted, some
+from cellcache.inputs.report import InputReport, counted, some
 from cellcache.inputs.sites.geography import SiteMap, read_positions
 from cellcache.inputs.sites.places import Sites
 from cellcache.inputs.tables.columns import Column, Table
@@ -52,12 +52,12 @@ class Trace:
 
 
 def read_trace(
-    sources: Sequence[Source], sites: Sites | None, options: TraceOptions, report: Report
+    sources: Sequence[Source], sites: Sites | None, options: TraceOptions, report: InputReport
 ) -> Trace:
     """Read files, folders and DataFrames as one trace. Its helpers start with the sites."""
     files = each_file(list(sources))
     roles = TRACE.naming(options.columns)
-    reader = _Reader(sites, options, report)
+    reader = _TraceReader(sites, options, report)
     names = []
     for source, owner in zip(files, _owners(files), strict=True):
         table = open_table(source, roles, options, report)
@@ -85,10 +85,10 @@ def read_trace(
     return trace
 
 
-class _Reader:
+class _TraceReader:
     """Gathers the rows of many tables."""
 
-    def __init__(self, sites: Sites | None, options: TraceOptions, report: Report) -> None:
+    def __init__(self, sites: Sites | None, options: TraceOptions, report: InputReport) -> None:
         self._sites, self._options, self._report = sites, options, report
         self._map: SiteMap | None = None
         self._users = Ids("users", limits.MAX_USERS)

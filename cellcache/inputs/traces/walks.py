@@ -10,7 +10,7 @@ from cellcache.config.errors import InputError
 from cellcache.config.limits import MAX_WALK_STEPS
 from cellcache.config.scenario import Mobility, Scenario
 from cellcache.inputs.options import TraceOptions
-from cellcache.inputs.report import Report, some
+from cellcache.inputs.report import InputReport, some
 from cellcache.inputs.sites.places import Sites, index_by_id, read_sites
 from cellcache.inputs.tables.opening import Source
 from cellcache.inputs.traces.presence import Presence, Stays
@@ -64,7 +64,7 @@ def _read(
     traces: Sequence[Source], scenario: Scenario, options: TraceOptions, keep_unknown: bool
 ) -> Stays:
     """Return stays in order of user and time, each as long as it can be."""
-    report, slot_seconds = Report(), _mobility(scenario).slot_seconds
+    report, slot_seconds = InputReport(), _mobility(scenario).slot_seconds
     sites = read_sites(options.sites, options, report) if options.sites else Sites.of(scenario)
     trace = read_trace(traces, sites, options, report)
     stays, _ = Presence.of(trace, options).sample(slot_seconds, report)

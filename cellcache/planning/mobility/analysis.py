@@ -14,7 +14,7 @@ from cellcache.config.arrays import Floats
 from cellcache.config.errors import InputError
 from cellcache.planning.mobility.knapsack import slot_pieces, useful_slots
 from cellcache.planning.mobility.problem import StorageProblem
-from cellcache.planning.mobility.subproblem import Briefing
+from cellcache.planning.mobility.subproblem import Subproblems
 
 MIXED = 1 / 8
 """The distance from the stationary distribution that defines the mixing time."""
@@ -78,10 +78,10 @@ def analyse(
 
 def _expected_download(problem: StorageProblem, allocation: Floats) -> float:
     """Sum eq. (14) times u over helpers, files and meetings."""
-    briefing, total = Briefing(problem), 0.0
+    subproblems, total = Subproblems(problem), 0.0
     for helper in np.flatnonzero(allocation.any(axis=1)).tolist():
         [files] = np.nonzero(allocation[helper])
-        near, sizes = briefing.statistics(helper), problem.sizes[files]
+        near, sizes = subproblems.statistics(helper), problem.sizes[files]
         slot_bytes = int(problem.slot_bytes[helper])
         slots = useful_slots(sizes, slot_bytes, near.chain.deadline)
         u = slot_pieces(allocation[helper, files] * sizes, slot_bytes, slots) / sizes

@@ -18,7 +18,7 @@ MAX_PLANS = 256
 """How many plans one question may be about."""
 
 
-class Statistics(Model):
+class Subproblem(Model):
     """The files, and the part of the chain and of the demand that leads to one helper."""
 
     sizes: Ints
@@ -96,7 +96,7 @@ class Question(Model):
     task: Literal["popular", "knapsack", "reply"]
     """`popular`: fill the cache with the most popular whole files. `knapsack`: maximise the
     expected download. `reply`: serve the most requests, given what the neighbours hold."""
-    statistics: Statistics | None = None
+    statistics: Subproblem | None = None
     """Sent with the first question of a round, which is the only one that can be a `knapsack`."""
     neighbourhood: Neighbourhood | None = None
     """Sent with the first `reply` of a round."""

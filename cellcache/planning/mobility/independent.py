@@ -2,23 +2,25 @@
 
 from cellcache.planning.mobility.exchange import Question, Steps, StorageResult
 from cellcache.planning.mobility.problem import StorageProblem
-from cellcache.planning.mobility.questioning import Poll
-from cellcache.planning.mobility.subproblem import Briefing
+from cellcache.planning.mobility.questioning import Questioner
+from cellcache.planning.mobility.subproblem import Subproblems
 
 
 def hua(problem: StorageProblem, *, seed: int, time_limit: float | None) -> Steps:
     """The Heuristic Uncoded Algorithm: each helper stores its most popular whole files."""
-    briefing = Briefing(problem)
-    stored = yield from Poll(problem).ask_all(
-        lambda helper: Question(task="popular", statistics=briefing.statistics(helper, alone=True))
+    subproblems = Subproblems(problem)
+    stored = yield from Questioner(problem).ask_all(
+        lambda helper: Question(
+            task="popular", statistics=subproblems.statistics(helper, alone=True)
+        )
     )
     return StorageResult(stored / problem.sizes)
 
 
 def aca(problem: StorageProblem, *, seed: int, time_limit: float | None) -> Steps:
     """The Approximation Coded Algorithm: each helper maximises the expected download, eq. (17)."""
-    briefing = Briefing(problem)
-    stored = yield from Poll(problem).ask_all(
-        lambda helper: Question(task="knapsack", statistics=briefing.statistics(helper))
+    subproblems = Subproblems(problem)
+    stored = yield from Questioner(problem).ask_all(
+        lambda helper: Question(task="knapsack", statistics=subproblems.statistics(helper))
     )
     return StorageResult(stored / problem.sizes)

@@ -6,7 +6,7 @@ from cellcache.config.arrays import Floats
 from cellcache.config.errors import InputError
 from cellcache.planning.mobility.checks import MAX_CELLS, require
 from cellcache.planning.mobility.cooperative.best_reply import Replier
-from cellcache.planning.mobility.exchange import Answer, Question, Statistics, Stored
+from cellcache.planning.mobility.exchange import Answer, Question, Stored, Subproblem
 from cellcache.planning.mobility.knapsack import (
     fractional_knapsack,
     slot_pieces,
@@ -59,7 +59,7 @@ class LocalSolver:
             return Answer(stored=Stored.of(reply))
         raise InputError(f"the question lacks what the task {question.task!r} needs")
 
-    def _learn(self, statistics: Statistics) -> None:
+    def _learn(self, statistics: Subproblem) -> None:
         pins = np.zeros(len(statistics.sizes))
         pins[statistics.pinned] = statistics.sizes[statistics.pinned]
         require(pins.sum() <= self._cache_bytes, "the pinned files do not fit the cache")
@@ -72,7 +72,7 @@ class LocalSolver:
         wanted = np.maximum(-(-self._sizes // parts), stored)
         return topped_up(stored, wanted, self._favourites, self._cache_bytes)
 
-    def _knapsack(self, statistics: Statistics) -> Answer:
+    def _knapsack(self, statistics: Subproblem) -> Answer:
         sizes, chain = self._sizes, statistics.chain
         slots = useful_slots(sizes, self._slot_bytes, chain.deadline)
         require(

@@ -16,7 +16,7 @@ SCALE = 1e4
 """Multiplies the objective, so that HiGHS's absolute gap is 1e-10 of a probability."""
 
 
-class Program:
+class StorageProgram:
     """The MIP. Its variables are fractions of files, in three blocks with a column for each file.
 
     x, by helper, is what is stored. z, by stop, is what the stop can deliver: the sum of the

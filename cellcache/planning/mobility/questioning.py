@@ -22,7 +22,7 @@ MAX_QUESTIONS = 1_000
 """Questions in one step. A larger fleet is asked in turns, to bound the memory in flight."""
 
 
-class Poll:
+class Questioner:
     """Asks helpers, checks what they answer, and gives up on those that fail."""
 
     def __init__(self, problem: StorageProblem) -> None:

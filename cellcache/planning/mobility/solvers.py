@@ -14,7 +14,7 @@ from cellcache.planning.mobility.problem import StorageProblem
 from cellcache.planning.mobility.questioning import Asking, T
 
 
-class Method(Protocol):
+class StorageMethod(Protocol):
     """The signature of every solver. Only a time limit, in seconds, may make two runs differ."""
 
     def __call__(
@@ -23,22 +23,22 @@ class Method(Protocol):
 
 
 @dataclass(frozen=True)
-class Solver:
+class StorageSolver:
     """A row of the table."""
 
     summary: str
-    steps: Method
+    steps: StorageMethod
     distributed: bool = True
     """Whether the helpers do the work, so that it can run on a fleet."""
 
 
 def oca(problem: StorageProblem, *, seed: int, time_limit: float | None) -> Steps:
     """The Optimal Coded Algorithm. If time runs out, the best plan known and a proven bound."""
-    from cellcache.planning.mobility.mip import Program  # a helper never loads scipy
+    from cellcache.planning.mobility.mip import StorageProgram  # a helper never loads scipy
 
     yield from ()  # it asks the helpers nothing
     started = time.monotonic()
-    program = Program(problem)
+    program = StorageProgram(problem)
     if time_limit is None:
         return program.solve(None)
     known = solve(problem, "cooperative", seed=seed, time_limit=time_limit / 2)
@@ -48,11 +48,15 @@ def oca(problem: StorageProblem, *, seed: int, time_limit: float | None) -> Step
     return StorageResult(best.allocation, min(bound, failure(problem, best.allocation).probability))
 
 
-SOLVERS: dict[str, Solver] = {
-    "hua": Solver("the most popular whole files", hua),
-    "aca": Solver("the thesis's knapsack, which maximises the expected download", aca),
-    "oca": Solver("the optimum, by integer programming; small cases only", oca, distributed=False),
-    "cooperative": Solver("best replies between neighbours, close to the optimum", cooperative),
+SOLVERS: dict[str, StorageSolver] = {
+    "hua": StorageSolver("the most popular whole files", hua),
+    "aca": StorageSolver("the thesis's knapsack, which maximises the expected download", aca),
+    "oca": StorageSolver(
+        "the optimum, by integer programming; small cases only", oca, distributed=False
+    ),
+    "cooperative": StorageSolver(
+        "best replies between neighbours, close to the optimum", cooperative
+    ),
 }
 DEFAULT = "cooperative"
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from cellcache.config.arrays import Ints
 from cellcache.planning.mobility.chain import Chain
-from cellcache.planning.mobility.exchange import Neighbourhood, Statistics
+from cellcache.planning.mobility.exchange import Neighbourhood, Subproblem
 from cellcache.planning.mobility.problem import StorageProblem
 from cellcache.planning.mobility.ragged import entries_of, row_starts
 from cellcache.planning.mobility.walks import Walks
@@ -13,7 +13,7 @@ MAX_MOVES = 20_000
 """Past this many moves, a helper is not told of the places still farther away."""
 
 
-class Briefing:
+class Subproblems:
     """Makes each helper's statistics."""
 
     def __init__(self, problem: StorageProblem) -> None:
@@ -25,7 +25,7 @@ class Briefing:
         self.complete = True
         """Whether every helper was told of every walk that reaches it."""
 
-    def statistics(self, helper: int, *, alone: bool = False) -> Statistics:
+    def statistics(self, helper: int, *, alone: bool = False) -> Subproblem:
         """Return a helper's statistics. `alone` leaves out all other helpers."""
         problem, chain = self._problem, self._problem.chain
         helpers, moves = self._leading_to(helper, 0 if alone else chain.deadline - 1)
@@ -33,7 +33,7 @@ class Briefing:
         number[helpers] = np.arange(len(helpers))
         moves = moves[number[chain.source[moves]].argsort(kind="stable")]
         profiles, profile = np.unique(chain.profile[helpers], return_inverse=True)
-        return Statistics(
+        return Subproblem(
             sizes=problem.sizes,
             pinned=np.flatnonzero(problem.pinned[helper]),
             popularity=problem.popularity[profiles],

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from cellcache.config.arrays import Bools, Floats
 from cellcache.planning.routing.best_replies import pack
 from cellcache.planning.routing.network import Network, running_totals
-from cellcache.planning.routing.program import Program
+from cellcache.planning.routing.program import RoutingProgram
 
 Singles = NDArray[np.float32]
 
@@ -30,7 +30,7 @@ class Relaxation:
 
     def __init__(self, network: Network) -> None:
         self.network = network
-        program = Program.of(network)
+        program = RoutingProgram.of(network)
         self._demands = program.demands
         self._facilities, self._helpers = len(network.helper), len(network.cache)
         # Diagonal step sizes are folded into the matrices. Single precision halves the memory

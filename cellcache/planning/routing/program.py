@@ -15,7 +15,7 @@ _MAX_WHOLE_REQUESTS = 10**5  # on an arc; past that, one request is lost in HiGH
 
 
 @dataclass(frozen=True, eq=False)
-class Program:
+class RoutingProgram:
     """Maximise `gain @ v` with `matrix @ v <= limit` and v in [0, 1].
 
     The columns are x for each facility, then y for each arc as a share of the arc's limit. The
@@ -31,7 +31,7 @@ class Program:
     """The amount of data that counts as 1."""
 
     @classmethod
-    def of(cls, network: Network) -> "Program":
+    def of(cls, network: Network) -> "RoutingProgram":
         helpers, facilities, arcs = len(network.cache), len(network.helper), len(network.arc_demand)
         demands, arc_demand = np.unique(network.arc_demand, return_inverse=True)
         most = network.arc_limit * network.arc_size
@@ -59,7 +59,7 @@ class Program:
 
 
 @dataclass(frozen=True, eq=False)
-class Answer:
+class ProgramSolution:
     """What HiGHS found, rounded and checked in integers."""
 
     opened: Bools
@@ -76,9 +76,9 @@ def optimise(
     gap: float = 0.0,
     node_limit: int | None = None,
     time_limit: float | None = None,
-) -> Answer:
+) -> ProgramSolution:
     """Look for the plan that serves the most data."""
-    program, facilities = Program.of(network), len(network.helper)
+    program, facilities = RoutingProgram.of(network), len(network.helper)
     # With equal sizes, whole caches allow a whole flow, so y need not be declared whole.
     whole = not network.equal_sizes and network.arc_limit.max(initial=0) <= _MAX_WHOLE_REQUESTS
     upper = np.ones(len(program.gain))
@@ -106,4 +106,4 @@ def optimise(
     if not bound >= 0:  # serving nothing is always possible: HiGHS failed, and proved nothing
         bound = math.inf
     evident = min(int(network.volume.sum()), sum(network.bandwidth.tolist()))
-    return Answer(opened, flow, math.floor(min(bound, evident)))
+    return ProgramSolution(opened, flow, math.floor(min(bound, evident)))

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from cellcache.planning.routing.reduction.location import LocationSolver
 
 
-class Method(Protocol):
+class RoutingMethod(Protocol):
     """The signature of every solver. Only a time limit, in seconds, may make two runs differ."""
 
     def __call__(
@@ -23,11 +23,11 @@ class Method(Protocol):
 
 
 @dataclass(frozen=True)
-class Solver:
+class RoutingSolver:
     """A row of the table."""
 
     summary: str
-    run: Method
+    run: RoutingMethod
 
 
 def _imported(name: str) -> Any:
@@ -37,7 +37,9 @@ def _imported(name: str) -> Any:
     return call
 
 
-def _reduced(name: str, solver: LocationSolver, max_links: int, *, uniform: bool = False) -> Method:
+def _reduced(
+    name: str, solver: LocationSolver, max_links: int, *, uniform: bool = False
+) -> RoutingMethod:
     def run(
         problem: RoutingProblem, *, seed: int, time_limit: float | None, start: Bools | None
     ) -> RoutingResult:
@@ -56,22 +58,24 @@ def _reduced(name: str, solver: LocationSolver, max_links: int, *, uniform: bool
     return run
 
 
-SOLVERS: dict[str, Solver] = {
-    "facility": Solver(
+SOLVERS: dict[str, RoutingSolver] = {
+    "facility": RoutingSolver(
         "near-optimal in seconds, with a proven gap", _imported("facility:facility")
     ),
-    "exact": Solver("the optimum of eq. (1)-(8), for small crowds", _imported("exact:exact")),
-    "popular": Solver("the files most requested in range", _imported("baselines:popular")),
-    "greedy": Solver("FemtoCaching, which ignores bandwidth", _imported("baselines:greedy")),
-    "location-exact": Solver(
+    "exact": RoutingSolver(
+        "the optimum of eq. (1)-(8), for small crowds", _imported("exact:exact")
+    ),
+    "popular": RoutingSolver("the files most requested in range", _imported("baselines:popular")),
+    "greedy": RoutingSolver("FemtoCaching, which ignores bandwidth", _imported("baselines:greedy")),
+    "location-exact": RoutingSolver(
         "the optimum of the facility-location instance, for small crowds",
         _reduced("location-exact", _imported("location_program:solve_exactly"), 5_000),
     ),
-    "location-rounding": Solver(
+    "location-rounding": RoutingSolver(
         "Table I, row 3: filter and round the linear program",
         _reduced("location-rounding", _imported("approximations:filter_and_round"), 100_000),
     ),
-    "location-search": Solver(
+    "location-search": RoutingSolver(
         "Table I, rows 1, 4 and 5: local search, then rounding",
         _reduced("location-search", _imported("approximations:local_search"), 100_000),
     ),
@@ -90,7 +94,7 @@ def add_location_solver(
     if name in _BUILT_IN:
         raise InputError(f"{name!r} is a built-in routing solver: choose another name")
     summary = (solver.__doc__ or "a facility-location solver").strip().partition("\n")[0]
-    SOLVERS[name] = Solver(summary, _reduced(name, solver, max_links, uniform=uniform))
+    SOLVERS[name] = RoutingSolver(summary, _reduced(name, solver, max_links, uniform=uniform))
 
 
 def solve(

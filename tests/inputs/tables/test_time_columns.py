@@ -6,7 +6,7 @@ import pytest
 
 from cellcache import InputError, learn
 from cellcache.inputs.options import TraceOptions
-from cellcache.inputs.report import Report
+from cellcache.inputs.report import InputReport
 from cellcache.inputs.tables import text
 from cellcache.inputs.traces.reading import read_trace
 from tests.support.inputs import write
@@ -21,7 +21,7 @@ SECONDS = [time.timestamp() for time in TIMES]
 
 def seconds(cells, **options):
     source = pl.DataFrame({"user": "ann", "time": cells, "helper": "a"})
-    return (read_trace([source], None, TraceOptions(**options), Report()).time / 1e6).tolist()
+    return (read_trace([source], None, TraceOptions(**options), InputReport()).time / 1e6).tolist()
 
 
 @pytest.mark.parametrize(
@@ -85,7 +85,9 @@ def test_a_date_in_a_later_block_settles_the_order(tmp_path, monkeypatch):
     monkeypatch.setattr(text, "BLOCK_BYTES", 100)
     times = [TIMES[0]] * 12 + [TIMES[1]]
     path = write(tmp_path, "user,time,ap\n" + "".join(f"a,{t:%m/%d/%Y %T},x\n" for t in times))
-    assert (read_trace([path], None, TraceOptions(), Report()).time / 1e6).tolist() == SECONDS[:2]
+    assert (read_trace([path], None, TraceOptions(), InputReport()).time / 1e6).tolist() == SECONDS[
+        :2
+    ]
 
 
 def test_both_orders_in_one_file_are_refused():

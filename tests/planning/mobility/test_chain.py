@@ -5,7 +5,7 @@ from hypothesis import given
 from cellcache.planning.mobility import subproblem
 from cellcache.planning.mobility.failure import sample_walks
 from cellcache.planning.mobility.problem import storage_problem
-from cellcache.planning.mobility.subproblem import Briefing
+from cellcache.planning.mobility.subproblem import Subproblems
 from tests.support.walks import enumerated_values, every_walk, moving, ring, scenarios
 
 MATRIX = [[0.5, 0.5, 0], [0.2, 0.3, 0.5], [0.1, 0.4, 0.5]]
@@ -19,7 +19,7 @@ def test_first_passages_follow_the_corrected_recursion():
 
 @given(scenarios(deadline=5))
 def test_each_helper_finds_eq_14_from_its_own_statistics(scenario):
-    statistics = Briefing(storage_problem(scenario)).statistics
+    statistics = Subproblems(storage_problem(scenario)).statistics
     for helper, expected in enumerate(enumerated_values(scenario)):
         near = statistics(helper)
         values = near.popularity.T @ near.chain.meetings(0, near.chain.deadline)
@@ -37,6 +37,6 @@ def test_sampled_walks_are_as_frequent_as_eq_1_says():
 
 def test_a_huge_neighbourhood_is_cut_short_and_that_is_known(monkeypatch):
     monkeypatch.setattr(subproblem, "MAX_MOVES", 30)
-    cut = Briefing(storage_problem(ring(60, deadline=25)))
+    cut = Subproblems(storage_problem(ring(60, deadline=25)))
     assert len(cut.statistics(0).chain.source) < 40
     assert not cut.complete

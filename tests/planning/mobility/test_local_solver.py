@@ -11,7 +11,7 @@ from cellcache.planning.mobility.exchange import Question, Stored
 from cellcache.planning.mobility.failure import failure
 from cellcache.planning.mobility.local_solver import LocalSolver
 from cellcache.planning.mobility.problem import storage_problem
-from cellcache.planning.mobility.subproblem import Briefing, Surroundings
+from cellcache.planning.mobility.subproblem import Subproblems, Surroundings
 from tests.support.walks import random_allocation, ring, scenarios
 
 
@@ -20,7 +20,7 @@ def reply_question(problem, stored):
     helpers, around = Surroundings(problem, problem.walks).around(np.array([0]))
     return {
         "task": "reply",
-        "statistics": Briefing(problem).statistics(0),
+        "statistics": Subproblems(problem).statistics(0),
         "neighbourhood": around,
         "stored": Stored.of(stored[helpers, None]),
     }

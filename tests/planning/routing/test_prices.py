@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 from cellcache.planning.routing.best_replies import knapsack
 from cellcache.planning.routing.prices import Relaxation, upper_bound
 from cellcache.planning.routing.problem import routing_problem
-from cellcache.planning.routing.program import Program
+from cellcache.planning.routing.program import RoutingProgram
 from tests.support.cases import case
 from tests.support.crowds import asked_bytes, least_macro_bytes, tiny_crowds
 
@@ -27,7 +27,7 @@ def test_any_prices_give_a_true_bound(scenario, seed):
 @pytest.mark.parametrize("example", ["crowd-8", "crowd-uneven"])
 def test_prices_converge_to_the_linear_relaxation(example):
     network = routing_problem(case(example)).network
-    program, relaxation = Program.of(network), Relaxation(network)
+    program, relaxation = RoutingProgram.of(network), Relaxation(network)
     relaxed = -linprog(-program.gain, program.matrix, program.limit, bounds=(0, 1)).fun
     relaxation.converge(1000, math.inf)
     bound = upper_bound(network, *relaxation.prices())

@@ -7,7 +7,7 @@ from cellcache.config.arrays import Floats, Ints
 SHARES = np.array([0, 1 / 4, 1 / 3, 1 / 2, 1 / 2, 1])
 
 
-def kicked(plans: Floats, sizes: Ints, demand: Floats, rng: np.random.Generator) -> Floats:
+def perturbed(plans: Floats, sizes: Ints, demand: Floats, rng: np.random.Generator) -> Floats:
     """Return (helpers, plans, files) bytes with one or two kicks in each plan.
 
     A kick picks a file and some of the helpers. It gives them all one share of the file, or each

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from cellcache.config.arrays import Floats, Ints
-from cellcache.planning.mobility.cooperative.perturbation import kicked
+from cellcache.planning.mobility.cooperative.perturbation import perturbed
 from cellcache.planning.mobility.exchange import Question, Stored
 from cellcache.planning.mobility.problem import StorageProblem
-from cellcache.planning.mobility.questioning import Asking, Poll
+from cellcache.planning.mobility.questioning import Asking, Questioner
 from cellcache.planning.mobility.subproblem import Surroundings
 from cellcache.planning.mobility.walks import Walks
 
@@ -36,7 +36,7 @@ class Search:
     """Improves plans by asking helpers for their best replies, until `stop_at` at the latest."""
 
     def __init__(
-        self, problem: StorageProblem, walks: Walks, poll: Poll, seed: int, stop_at: float
+        self, problem: StorageProblem, walks: Walks, poll: Questioner, seed: int, stop_at: float
     ) -> None:
         self._problem, self._walks, self._poll, self._stop_at = problem, walks, poll, stop_at
         self._rng = np.random.default_rng(seed % 2**64)
@@ -132,7 +132,7 @@ class Search:
         wanted = around.walks.probability @ around.popularity[around.walks.profile]
         for _ in range(generations):
             trials = plans.copy()
-            trials[: len(team)] = kicked(plans[: len(team)], sizes, wanted, self._rng)
+            trials[: len(team)] = perturbed(plans[: len(team)], sizes, wanted, self._rng)
             for helper in np.tile(self._rng.permutation(team), 2).tolist():
                 if self._late():
                     break

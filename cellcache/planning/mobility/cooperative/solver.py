@@ -11,8 +11,8 @@ from cellcache.planning.mobility.cooperative.search import Search
 from cellcache.planning.mobility.exchange import Question, Steps, StorageResult
 from cellcache.planning.mobility.failure import Purpose, sample_size, sampled
 from cellcache.planning.mobility.problem import StorageProblem
-from cellcache.planning.mobility.questioning import Asking, Poll
-from cellcache.planning.mobility.subproblem import Briefing
+from cellcache.planning.mobility.questioning import Asking, Questioner
+from cellcache.planning.mobility.subproblem import Subproblems
 from cellcache.planning.mobility.walks import Walks
 
 MAX_STOPS_SENT = 10_000_000
@@ -27,11 +27,11 @@ def cooperative(problem: StorageProblem, *, seed: int, time_limit: float | None)
     Those two starts are always made, so even a time limit of 0 does no worse than either.
     """
     stop_at = time.monotonic() + (math.inf if time_limit is None else time_limit)
-    poll, briefing = Poll(problem), Briefing(problem)
+    poll, subproblems = Questioner(problem), Subproblems(problem)
     aca = yield from poll.ask_all(
-        lambda helper: Question(task="knapsack", statistics=briefing.statistics(helper))
+        lambda helper: Question(task="knapsack", statistics=subproblems.statistics(helper))
     )
-    download = poll.expected_download.sum() if briefing.complete else math.inf
+    download = poll.expected_download.sum() if subproblems.complete else math.inf
     hua = yield from poll.ask_all(lambda _: Question(task="popular"))
     bound = failure_lower_bound(problem, download, stop_at)
 
@@ -68,7 +68,7 @@ def _walks_to_solve_on(problem: StorageProblem, seed: int) -> Walks:
     return sampled(problem, seed, Purpose.SOLVING, math.ceil(sample_size(problem) / excess(walks)))
 
 
-def _thin_starts(walks: Walks, poll: Poll) -> Asking[list[Floats]]:
+def _thin_starts(walks: Walks, poll: Questioner) -> Asking[list[Floats]]:
     """Where walks meet many helpers, also start from small parts of many popular files.
 
     Best replies seldom get there from ACA: no helper gains by being the first to store less.

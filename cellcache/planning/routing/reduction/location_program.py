@@ -9,7 +9,7 @@ from scipy.sparse import coo_array, diags_array, hstack
 
 from cellcache.config.arrays import Bools, Floats, Ints
 from cellcache.config.errors import InputError
-from cellcache.planning.highs import Outcome, minimise
+from cellcache.planning.highs import HighsResult, minimise
 from cellcache.planning.routing.reduction.location import LocationProblem, LocationSolution
 
 UNFINISHED = LocationSolution(np.zeros((0, 3), np.int64), finished=False)
@@ -75,7 +75,7 @@ def _minimise(
     *,
     whole: bool,
     time_limit: float | None,
-) -> Outcome:
+) -> HighsResult:
     """The columns are the opening of each facility, then the clients on each link."""
     facilities, groups, links = len(problem.capacity), len(problem.count), len(most)
     ones, each = np.ones(links), np.arange(links)
