@@ -21,7 +21,7 @@ import psutil
 import cellcache
 from cellcache.broker.agent import Agent
 from cellcache.broker.codec import Codec
-from cellcache.broker.messages import Observations, Outcomes
+from cellcache.broker.messages.requests import Observations, Outcomes
 from cellcache.broker.shell import Shell
 from cellcache.broker.tasks import running
 from cellcache.config.settings import Connection

@@ -24,7 +24,9 @@ from cellcache.agents.host import host_helpers
 from cellcache.agents.http_server import serving
 from cellcache.broker.embedded import embedded_broker
 from cellcache.broker.link import connect
-from cellcache.broker.messages import HelperStatus, Inventory, Statistics
+from cellcache.broker.messages.delivery import Inventory
+from cellcache.broker.messages.rounds import Statistics
+from cellcache.broker.messages.statuses import HelperStatus
 from cellcache.broker.tasks import running
 from cellcache.broker.topics import Subscription
 from cellcache.config.scenario import Scenario

@@ -21,7 +21,9 @@ import psutil
 import cellcache
 from cellcache.broker.codec import Codec
 from cellcache.broker.embedded import embedded_broker
-from cellcache.broker.messages import HelperMessage, Statistics, Status, Summary
+from cellcache.broker.messages.base import HelperMessage
+from cellcache.broker.messages.rounds import Statistics, Summary
+from cellcache.broker.messages.statuses import Status
 from cellcache.broker.tasks import allow_open_files, running
 from cellcache.cli.serving import serve
 from cellcache.config.settings import Connection, Operation

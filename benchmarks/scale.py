@@ -16,7 +16,8 @@ import psutil
 from benchmarks.fleet import walking_city
 from cellcache.broker.codec import Codec
 from cellcache.broker.link import connect
-from cellcache.broker.messages import HelperStatus, Statistics, Summary
+from cellcache.broker.messages.rounds import Statistics, Summary
+from cellcache.broker.messages.statuses import HelperStatus
 from cellcache.broker.tasks import allow_open_files
 from cellcache.broker.topics import Subscription
 from cellcache.cli.serving import serve

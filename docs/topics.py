@@ -10,7 +10,9 @@ from typing import get_args
 from pydantic import BaseModel
 
 from cellcache.broker.codec import MAX_PARTS, MAX_PAYLOAD, Part
-from cellcache.broker.messages import KINDS, Cause, HelperMessage, Message
+from cellcache.broker.messages.base import HelperMessage, Message
+from cellcache.broker.messages.requests import Cause
+from cellcache.broker.topics import KINDS
 from cellcache.config.scenario import Scenario
 
 PAGE = Path(__file__).with_suffix(".md")

@@ -4,7 +4,8 @@ from collections import Counter, defaultdict
 from typing import Any
 
 from cellcache.agents.state import HelperState
-from cellcache.broker.messages import Cause, Request, Routes
+from cellcache.broker.messages.requests import Cause, Request
+from cellcache.broker.messages.rounds import Routes
 from cellcache.broker.tally import Tally, saturated
 from cellcache.config.plan import COMPLETE
 

@@ -10,20 +10,11 @@ from typing import Any
 from cellcache.agents.admission import Admission
 from cellcache.agents.state import HelperState
 from cellcache.broker.agent import Actions, Agent, Job, StatusClaim
-from cellcache.broker.messages import (
-    Allocation,
-    Drain,
-    HelperStatus,
-    Inventory,
-    Message,
-    Observations,
-    OriginStatus,
-    Proposal,
-    Requests,
-    Responses,
-    Routes,
-    Statistics,
-)
+from cellcache.broker.messages.base import Message
+from cellcache.broker.messages.delivery import Inventory, OriginStatus
+from cellcache.broker.messages.requests import Observations, Requests, Responses
+from cellcache.broker.messages.rounds import Allocation, Proposal, Routes, Statistics
+from cellcache.broker.messages.statuses import Drain, HelperStatus
 from cellcache.broker.topics import Subscription
 from cellcache.config.plan import fits
 from cellcache.config.scenario import Helper

@@ -14,7 +14,7 @@ from cellcache.agents.helper import HelperAgent
 from cellcache.agents.host import Companion
 from cellcache.agents.state import helper_folder
 from cellcache.agents.store_sync import StoreSync
-from cellcache.broker.messages import Request
+from cellcache.broker.messages.requests import Request
 from cellcache.broker.shell import Shell
 from cellcache.broker.topics import escape
 from cellcache.config.errors import InputError

@@ -10,7 +10,7 @@ from typing import BinaryIO
 import aiohttp
 
 from cellcache.agents.helper import HelperAgent
-from cellcache.broker.messages import Inventory
+from cellcache.broker.messages.delivery import Inventory
 from cellcache.broker.shell import Shell
 from cellcache.config.errors import CellcacheError, InputError
 from cellcache.config.plan import COMPLETE

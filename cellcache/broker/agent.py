@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
-from cellcache.broker.messages import Message, Status
+from cellcache.broker.messages.base import Message
+from cellcache.broker.messages.statuses import Status
 from cellcache.broker.topics import Subscription
 from cellcache.config.errors import CellcacheError
 

@@ -7,7 +7,7 @@ import msgpack
 from pydantic import Field, ValidationError
 
 from cellcache.broker import topics
-from cellcache.broker.messages import Message
+from cellcache.broker.messages.base import Message
 from cellcache.config.errors import CellcacheError, explain
 
 MAX_PAYLOAD = 120_000  # below the smallest packet limit of the common brokers, 128 kB

@@ -16,7 +16,8 @@ from aiomqtt.exceptions import MqttConnectError
 
 from cellcache.broker.client import Client
 from cellcache.broker.codec import Codec, MalformedMessage, Packet
-from cellcache.broker.messages import Message, Status
+from cellcache.broker.messages.base import Message
+from cellcache.broker.messages.statuses import Status
 from cellcache.broker.topics import Subscription
 from cellcache.config.errors import CellcacheError, InputError
 from cellcache.config.settings import Connection

@@ -10,7 +10,7 @@ from typing import Any
 
 from cellcache.broker.agent import Actions, Agent, Job, Superseded
 from cellcache.broker.link import KEEPALIVE_SECONDS, Link, LinkError, connect
-from cellcache.broker.messages import Message
+from cellcache.broker.messages.base import Message
 from cellcache.broker.tasks import Worker, task_group
 from cellcache.config.settings import Connection
 

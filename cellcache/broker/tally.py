@@ -4,7 +4,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from cellcache.broker.messages import MAX_NUMBER, Cause, Outcomes
+from cellcache.broker.messages.base import MAX_NUMBER
+from cellcache.broker.messages.requests import Cause, Outcomes
 
 K = TypeVar("K")
 

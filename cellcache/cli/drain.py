@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from cellcache.broker.link import connect
-from cellcache.broker.messages import CurrentScenario, Drain, Summary
+from cellcache.broker.messages.rounds import CurrentScenario, Summary
+from cellcache.broker.messages.statuses import Drain
 from cellcache.broker.topics import Subscription
 from cellcache.cli import options as opt
 from cellcache.cli.console import out

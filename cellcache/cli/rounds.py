@@ -3,7 +3,7 @@
 import asyncio
 from pathlib import Path
 
-from cellcache.broker.messages import Summary
+from cellcache.broker.messages.rounds import Summary
 from cellcache.broker.tasks import running
 from cellcache.cli.console import out as console
 from cellcache.cli.console import print_json, progress

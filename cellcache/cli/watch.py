@@ -9,8 +9,9 @@ import typer
 
 from cellcache.broker import topics
 from cellcache.broker.agent import Actions, Agent
-from cellcache.broker.messages import KINDS, HelperMessage, Message
+from cellcache.broker.messages.base import HelperMessage, Message
 from cellcache.broker.shell import Shell
+from cellcache.broker.topics import KINDS
 from cellcache.cli import options as opt
 from cellcache.cli.console import print_json
 from cellcache.cli.serving import serve

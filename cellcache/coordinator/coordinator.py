@@ -7,21 +7,17 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from cellcache.broker.agent import Actions, Agent, Job, StatusClaim
-from cellcache.broker.messages import (
-    MAX_NUMBER,
+from cellcache.broker.messages.base import MAX_NUMBER, HelperMessage, Message
+from cellcache.broker.messages.requests import MacroObservations, Observations
+from cellcache.broker.messages.rounds import (
     Allocation,
-    CoordinatorStatus,
     CurrentScenario,
-    HelperMessage,
-    HelperStatus,
-    MacroObservations,
-    Message,
-    Observations,
     Proposal,
     Routes,
     Statistics,
     Summary,
 )
+from cellcache.broker.messages.statuses import CoordinatorStatus, HelperStatus
 from cellcache.broker.topics import Subscription
 from cellcache.config.errors import CellcacheError, InputError
 from cellcache.config.scenario import Scenario

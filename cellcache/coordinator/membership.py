@@ -4,7 +4,8 @@ import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from cellcache.broker.messages import Allocation, HelperStatus
+from cellcache.broker.messages.rounds import Allocation
+from cellcache.broker.messages.statuses import HelperStatus
 from cellcache.config.plan import Holdings
 
 log = logging.getLogger(__name__)

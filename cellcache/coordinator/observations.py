@@ -3,7 +3,7 @@
 from collections.abc import Callable, Container
 from functools import partial
 
-from cellcache.broker.messages import Observations, Outcomes, Report
+from cellcache.broker.messages.requests import Observations, Outcomes, Report
 from cellcache.broker.tally import Tally
 from cellcache.config.scenario import Scenario
 from cellcache.coordinator.estimates import (

@@ -2,7 +2,7 @@
 
 from itertools import islice
 
-from cellcache.broker.messages import Allocation, Proposal, Statistics
+from cellcache.broker.messages.rounds import Allocation, Proposal, Statistics
 
 Reply = Proposal | Allocation
 

@@ -2,7 +2,8 @@
 
 import time
 
-from cellcache.broker.messages import CurrentScenario, Message, Routes, Summary
+from cellcache.broker.messages.base import Message
+from cellcache.broker.messages.rounds import CurrentScenario, Routes, Summary
 from cellcache.config.plan import COMPLETE, Holdings, Plan, Route
 from cellcache.config.scenario import Scenario
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from cellcache.broker.messages import Allocation, HelperStatus, Proposal, Statistics
+from cellcache.broker.messages.rounds import Allocation, Proposal, Statistics
+from cellcache.broker.messages.statuses import HelperStatus
 from cellcache.config.plan import Figures, Plan
 from cellcache.config.scenario import Helper, Scenario
 from cellcache.config.settings import Operation

@@ -1,6 +1,6 @@
 """The coordinator, with its state folder and its connection."""
 
-from cellcache.broker.messages import Summary
+from cellcache.broker.messages.rounds import Summary
 from cellcache.broker.shell import Shell
 from cellcache.config.plan import Plan
 from cellcache.config.scenario import Scenario

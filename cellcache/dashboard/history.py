@@ -4,7 +4,8 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import Any, get_args
 
-from cellcache.broker.messages import Cause, Outcomes, Report, Summary
+from cellcache.broker.messages.requests import Cause, Outcomes, Report
+from cellcache.broker.messages.rounds import Summary
 from cellcache.broker.tally import Tally
 from cellcache.config.plan import Figures
 

@@ -4,14 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
-from cellcache.broker.messages import (
-    Allocation,
-    HelperStatus,
-    Inventory,
-    Observations,
-    Routes,
-    Status,
-)
+from cellcache.broker.messages.delivery import Inventory
+from cellcache.broker.messages.requests import Observations
+from cellcache.broker.messages.rounds import Allocation, Routes
+from cellcache.broker.messages.statuses import HelperStatus, Status
 from cellcache.broker.tally import Tally
 from cellcache.config.plan import COMPLETE, Holdings
 

@@ -6,20 +6,11 @@ from functools import partial
 from typing import Literal
 
 from cellcache.broker.agent import Actions, Agent, Job
-from cellcache.broker.messages import (
-    Allocation,
-    CoordinatorStatus,
-    CurrentScenario,
-    HelperMessage,
-    HelperStatus,
-    Inventory,
-    MacroObservations,
-    Message,
-    Observations,
-    Report,
-    Routes,
-    Summary,
-)
+from cellcache.broker.messages.base import HelperMessage, Message
+from cellcache.broker.messages.delivery import Inventory
+from cellcache.broker.messages.requests import MacroObservations, Observations, Report
+from cellcache.broker.messages.rounds import Allocation, CurrentScenario, Routes, Summary
+from cellcache.broker.messages.statuses import CoordinatorStatus, HelperStatus
 from cellcache.broker.topics import Subscription
 from cellcache.config.limits import MAX_HELPERS
 from cellcache.config.scenario import Helper, Scenario, User

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import BinaryIO
 
 from cellcache.broker.link import connect
-from cellcache.broker.messages import OriginStatus
+from cellcache.broker.messages.delivery import OriginStatus
 from cellcache.broker.tasks import run_blocking
 from cellcache.broker.topics import Subscription
 from cellcache.config.documents import StrPath, replacing

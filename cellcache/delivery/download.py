@@ -13,7 +13,7 @@ from urllib.parse import unquote
 import aiohttp
 from pydantic import ValidationError
 
-from cellcache.broker.messages import Request
+from cellcache.broker.messages.requests import Request
 from cellcache.config.errors import CellcacheError
 from cellcache.config.plan import COMPLETE
 from cellcache.delivery.coding import SPARES, decode, decodes

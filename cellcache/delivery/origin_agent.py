@@ -3,15 +3,11 @@
 from collections import Counter
 
 from cellcache.broker.agent import Actions, Agent, StatusClaim
-from cellcache.broker.messages import (
-    Cause,
-    HelperStatus,
-    Inventory,
-    MacroObservations,
-    Message,
-    OriginStatus,
-    Routes,
-)
+from cellcache.broker.messages.base import Message
+from cellcache.broker.messages.delivery import Inventory, OriginStatus
+from cellcache.broker.messages.requests import Cause, MacroObservations
+from cellcache.broker.messages.rounds import Routes
+from cellcache.broker.messages.statuses import HelperStatus
 from cellcache.broker.tally import Tally
 from cellcache.broker.topics import Subscription
 from cellcache.config.scenario import Scenario

@@ -7,7 +7,9 @@ from typing import Annotated, BinaryIO, cast
 
 from pydantic import Field
 
-from cellcache.broker.messages import Bytes, Number, Record, Request, Routes
+from cellcache.broker.messages.base import Bytes, Number, Record
+from cellcache.broker.messages.requests import Request
+from cellcache.broker.messages.rounds import Routes
 from cellcache.config.errors import CellcacheError
 from cellcache.config.plan import Fraction
 from cellcache.config.settings import Operation

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from cellcache.broker.messages import KINDS, OriginStatus
-from cellcache.broker.topics import Subscription, escape, prefix
+from cellcache.broker.messages.delivery import OriginStatus
+from cellcache.broker.topics import KINDS, Subscription, escape, prefix
 
 
 class Account(NamedTuple):

@@ -5,9 +5,9 @@ from contextlib import closing, suppress
 from http.client import HTTPConnection, HTTPException
 
 from cellcache.broker.link import connect
-from cellcache.broker.messages import KINDS, Status
+from cellcache.broker.messages.statuses import Status
 from cellcache.broker.tasks import task_group
-from cellcache.broker.topics import Subscription
+from cellcache.broker.topics import KINDS, Subscription
 from cellcache.config.errors import CellcacheError
 from cellcache.config.settings import Connection
 

@@ -7,7 +7,7 @@ from collections.abc import AsyncIterator, Iterable, Iterator
 from contextlib import asynccontextmanager, suppress
 from functools import partial
 
-from cellcache.broker.messages import Cause, MacroObservations, Request, Requests
+from cellcache.broker.messages.requests import Cause, MacroObservations, Request, Requests
 from cellcache.broker.shell import Shell
 from cellcache.broker.tally import Tally
 from cellcache.broker.tasks import running

@@ -1,16 +1,10 @@
 """What users can know of the fleet: who is there, what they hold, and where routes lead."""
 
 from cellcache.broker.agent import Actions, Agent, StatusClaim
-from cellcache.broker.messages import (
-    Allocation,
-    CurrentScenario,
-    HelperStatus,
-    Message,
-    ReplayStatus,
-    Responses,
-    Routes,
-    Summary,
-)
+from cellcache.broker.messages.base import Message
+from cellcache.broker.messages.requests import Responses
+from cellcache.broker.messages.rounds import Allocation, CurrentScenario, Routes, Summary
+from cellcache.broker.messages.statuses import HelperStatus, ReplayStatus
 from cellcache.broker.topics import Subscription
 from cellcache.config.scenario import Scenario
 

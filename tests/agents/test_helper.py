@@ -4,15 +4,9 @@ import pytest
 from cellcache.agents.helper import HelperAgent
 from cellcache.agents.state import HelperState, helper_folder
 from cellcache.broker.agent import Job
-from cellcache.broker.messages import (
-    Allocation,
-    HelperStatus,
-    Proposal,
-    Request,
-    Requests,
-    Routes,
-    Statistics,
-)
+from cellcache.broker.messages.requests import Request, Requests
+from cellcache.broker.messages.rounds import Allocation, Proposal, Routes, Statistics
+from cellcache.broker.messages.statuses import HelperStatus
 from cellcache.config.plan import Route
 from cellcache.config.scenario import Helper
 from cellcache.planning.mobility.exchange import Question

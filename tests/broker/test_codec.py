@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 
 from cellcache.broker import topics
 from cellcache.broker.codec import Codec, MalformedMessage, Packet
-from cellcache.broker.messages import KINDS, Allocation, Drain, Proposal
+from cellcache.broker.messages.rounds import Allocation, Proposal
+from cellcache.broker.messages.statuses import Drain
+from cellcache.broker.topics import KINDS
 from cellcache.planning.mobility.exchange import Answer, Stored
 
 TOPIC = "cellcache/v1/default/helpers/h/allocation"

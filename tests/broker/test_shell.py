@@ -5,7 +5,7 @@ import pytest
 
 from cellcache.broker.agent import Agent
 from cellcache.broker.link import LinkError, connect
-from cellcache.broker.messages import Drain
+from cellcache.broker.messages.statuses import Drain
 from cellcache.broker.shell import Shell
 from cellcache.config.settings import Connection
 from tests.support.brokers import Mosquitto

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from cellcache.broker.messages import MacroObservations, Observations
+from cellcache.broker.messages.requests import MacroObservations, Observations
 from cellcache.config.scenario import Scenario
 from cellcache.coordinator.estimates import CoordinatorState, informed
 from cellcache.coordinator.observations import Observer

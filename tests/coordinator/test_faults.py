@@ -5,14 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cellcache
-from cellcache.broker.messages import (
-    Drain,
-    HelperStatus,
-    Observations,
-    Proposal,
-    Routes,
-    Statistics,
-)
+from cellcache.broker.messages.requests import Observations
+from cellcache.broker.messages.rounds import Proposal, Routes, Statistics
+from cellcache.broker.messages.statuses import Drain, HelperStatus
 from cellcache.config.errors import CellcacheError
 from tests.support.cases import case
 from tests.support.simulation import Simulation

@@ -1,4 +1,4 @@
-from cellcache.broker.messages import Allocation, Statistics
+from cellcache.broker.messages.rounds import Allocation, Statistics
 from cellcache.coordinator.poll import WINDOW, Poll
 
 

@@ -11,7 +11,9 @@ from playwright.async_api import expect
 
 import cellcache
 from cellcache.agents.host import host_helpers
-from cellcache.broker.messages import HelperStatus, Observations, Outcomes, Summary
+from cellcache.broker.messages.requests import Observations, Outcomes
+from cellcache.broker.messages.rounds import Summary
+from cellcache.broker.messages.statuses import HelperStatus
 from cellcache.broker.tasks import running
 from cellcache.broker.topics import topic
 from cellcache.config.plan import Plan

@@ -11,7 +11,7 @@ import aiohttp
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from cellcache.broker.messages import Observations, Outcomes
+from cellcache.broker.messages.requests import Observations, Outcomes
 from cellcache.config.plan import Plan
 from cellcache.config.scenario import Scenario
 from cellcache.config.settings import Connection

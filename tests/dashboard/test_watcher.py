@@ -5,13 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cellcache
-from cellcache.broker.messages import (
-    MAX_NUMBER,
-    Inventory,
-    MacroObservations,
-    Observations,
-    Outcomes,
-)
+from cellcache.broker.messages.base import MAX_NUMBER
+from cellcache.broker.messages.delivery import Inventory
+from cellcache.broker.messages.requests import MacroObservations, Observations, Outcomes
 from cellcache.config.plan import Figures
 from cellcache.config.scenario import Helper
 from cellcache.config.settings import Connection

@@ -8,7 +8,8 @@ from collections import Counter
 import pytest
 from aiohttp import web
 
-from cellcache.broker.messages import Inventory, MacroObservations, Observations
+from cellcache.broker.messages.delivery import Inventory
+from cellcache.broker.messages.requests import MacroObservations, Observations
 from cellcache.config.errors import CellcacheError, InputError
 from cellcache.config.scenario import Scenario
 from cellcache.config.settings import Connection, Operation

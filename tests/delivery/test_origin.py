@@ -7,7 +7,8 @@ import aiohttp
 import pytest
 from yarl import URL
 
-from cellcache.broker.messages import MacroObservations, Observations, OriginStatus
+from cellcache.broker.messages.delivery import OriginStatus
+from cellcache.broker.messages.requests import MacroObservations, Observations
 from cellcache.config.errors import InputError
 from cellcache.config.settings import Connection
 from cellcache.delivery.origin import origin

@@ -7,7 +7,7 @@ import threading
 
 import pytest
 
-from cellcache.broker.messages import Inventory
+from cellcache.broker.messages.delivery import Inventory
 from cellcache.delivery import download
 from cellcache.delivery.coding import SymbolLayout
 from cellcache.delivery.content import Original

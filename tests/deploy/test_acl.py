@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cellcache.broker.messages import KINDS, HelperMessage
-from cellcache.broker.topics import topic
+from cellcache.broker.messages.base import HelperMessage
+from cellcache.broker.topics import KINDS, topic
 from cellcache.deploy.acl import Account
 from tests.support.deployments import ODD_IDS, ODD_SITE, SharedBroker
 

@@ -12,7 +12,10 @@ import pytest
 import yaml
 
 from cellcache import load
-from cellcache.broker.messages import HelperStatus, Inventory, Responses, Summary
+from cellcache.broker.messages.delivery import Inventory
+from cellcache.broker.messages.requests import Responses
+from cellcache.broker.messages.rounds import Summary
+from cellcache.broker.messages.statuses import HelperStatus
 from cellcache.deploy.acl import Account
 from tests.support.brokers import listening, system_program
 from tests.support.commands import cellcache

@@ -8,7 +8,7 @@ from aiohttp.test_utils import RawTestServer
 
 from cellcache.agents.host import host_helpers
 from cellcache.broker.link import LinkError
-from cellcache.broker.messages import HelperStatus
+from cellcache.broker.messages.statuses import HelperStatus
 from cellcache.broker.tasks import running
 from cellcache.config.scenario import Helper
 from cellcache.config.settings import Connection, Operation

@@ -8,7 +8,7 @@ import subprocess
 import pytest
 
 from cellcache.broker.link import LinkError, connect
-from cellcache.broker.messages import Allocation
+from cellcache.broker.messages.rounds import Allocation
 from cellcache.broker.topics import Subscription
 from cellcache.config.errors import InputError
 from cellcache.config.settings import Connection

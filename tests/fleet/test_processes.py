@@ -9,7 +9,8 @@ from contextlib import ExitStack
 import pytest
 
 import cellcache as api
-from cellcache.broker.messages import Allocation, CoordinatorStatus, HelperStatus, Routes, Summary
+from cellcache.broker.messages.rounds import Allocation, Routes, Summary
+from cellcache.broker.messages.statuses import CoordinatorStatus, HelperStatus
 from tests.support.brokers import Mosquitto, free_port, listening, service, stop
 from tests.support.cases import CASES, case
 from tests.support.commands import cellcache

@@ -9,7 +9,8 @@ import pytest
 import cellcache
 from cellcache.broker.embedded import embedded_broker
 from cellcache.broker.link import connect
-from cellcache.broker.messages import Allocation, Drain, HelperStatus, Routes, Statistics, Summary
+from cellcache.broker.messages.rounds import Allocation, Routes, Statistics, Summary
+from cellcache.broker.messages.statuses import Drain, HelperStatus
 from cellcache.broker.topics import Subscription
 from cellcache.config.scenario import Scenario
 from cellcache.config.settings import Connection

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import cellcache
-from cellcache.broker.messages import Allocation, CurrentScenario, Summary
+from cellcache.broker.messages.rounds import Allocation, CurrentScenario, Summary
 from tests.support.brokers import listening
 from tests.support.cases import case
 

@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 
 import cellcache as api
-from cellcache.broker.messages import Inventory, OriginStatus, Routes
+from cellcache.broker.messages.delivery import Inventory, OriginStatus
+from cellcache.broker.messages.rounds import Routes
 from tests.support.brokers import free_port, listening, service, wait_for_port
 from tests.support.cases import CASES, case
 from tests.support.commands import cellcache

@@ -8,7 +8,7 @@ from itertools import islice, repeat
 import pytest
 
 import cellcache as api
-from cellcache.broker.messages import CurrentScenario, Summary
+from cellcache.broker.messages.rounds import CurrentScenario, Summary
 from cellcache.config.settings import Connection
 from cellcache.inputs.traces.walks import read_stays, read_walks
 from cellcache.replay.audience import generated_walks, slots, traced_walks

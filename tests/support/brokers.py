@@ -14,10 +14,9 @@ from contextlib import asynccontextmanager, contextmanager, suppress
 import pytest
 
 from cellcache.broker.agent import Agent
-from cellcache.broker.messages import KINDS
 from cellcache.broker.shell import Shell
 from cellcache.broker.tasks import running
-from cellcache.broker.topics import Subscription
+from cellcache.broker.topics import KINDS, Subscription
 from cellcache.config.settings import Connection
 from tests.support.commands import CELLCACHE
 

@@ -12,7 +12,9 @@ import pytest
 from cellcache.agents.host import host_helpers
 from cellcache.agents.http_server import serving
 from cellcache.agents.state import helper_folder
-from cellcache.broker.messages import HelperStatus, Inventory, OriginStatus, Routes, Statistics
+from cellcache.broker.messages.delivery import Inventory, OriginStatus
+from cellcache.broker.messages.rounds import Routes, Statistics
+from cellcache.broker.messages.statuses import HelperStatus
 from cellcache.broker.tasks import running
 from cellcache.config.scenario import Scenario
 from cellcache.config.settings import Connection, Operation

@@ -13,7 +13,7 @@ from paho.mqtt.client import topic_matches_sub
 from cellcache.agents.helper import HelperAgent
 from cellcache.broker.agent import Job, Superseded
 from cellcache.broker.codec import Codec, MalformedMessage, Packet
-from cellcache.broker.messages import Allocation, Routes, Summary
+from cellcache.broker.messages.rounds import Allocation, Routes, Summary
 from cellcache.config.settings import Operation
 from cellcache.coordinator.coordinator import Coordinator
 from cellcache.planning.planner import Options

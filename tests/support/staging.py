@@ -2,14 +2,8 @@
 
 import time
 
-from cellcache.broker.messages import (
-    Allocation,
-    CoordinatorStatus,
-    CurrentScenario,
-    HelperStatus,
-    Routes,
-    Summary,
-)
+from cellcache.broker.messages.rounds import Allocation, CurrentScenario, Routes, Summary
+from cellcache.broker.messages.statuses import CoordinatorStatus, HelperStatus
 from cellcache.dashboard.watcher import Watcher
 
 NEVER_LATE = 3600  # a heartbeat so slow that nobody needs to send one
