@@ -11,7 +11,7 @@ from pathlib import Path
 
 from cellcache.inputs.learning import learn
 from cellcache.studies.compare import compare
-from cellcache.studies.results import best_bounds
+from cellcache.studies.rows import best_bounds
 from cellcache.studies.sweeps import format_value
 from tests.support.cases import EXPECTED, MOVING, case
 

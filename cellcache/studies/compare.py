@@ -9,7 +9,8 @@ from cellcache.config.scenario import Scenario
 from cellcache.planning.mobility import solvers as storage_solvers
 from cellcache.planning.planner import Options
 from cellcache.planning.routing import solvers as routing_solvers
-from cellcache.studies.results import Comparison, Row
+from cellcache.studies.results import Comparison
+from cellcache.studies.rows import Row
 from cellcache.studies.solver_runs import Fields, SolverRuns, routing_runs, storage_runs
 from cellcache.studies.sweeps import (
     PARAMETERS,

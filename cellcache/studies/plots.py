@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure  # not pyplot, which would look for a window system
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from cellcache.studies.results import Comparison, Row, best_bounds
+from cellcache.studies.rows import Row, best_bounds
 from cellcache.studies.sweeps import PARAMETERS
 
 _SHARES = {
@@ -37,17 +37,17 @@ _SETTINGS: Any = {
 Style = dict[str, Any]
 
 
-def draw(comparison: Comparison, file: BinaryIO, kind: str) -> None:
+def draw(groups: list[list[Row]], every_row: list[Row], file: BinaryIO, kind: str) -> None:
     """Write one panel for each sweep, and one more wherever a trace judged the plans."""
     panels = [
         (rows, on_trace)
         for on_trace in (False, True)
-        for rows in comparison.panels().values()
+        for rows in groups
         if not on_trace or any(row.trace_failure_probability is not None for row in rows)
     ]
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     lines = math.ceil(len(panels) / columns)
-    styles = _styles(comparison.rows)
+    styles = _styles(every_row)
     with mpl.rc_context(_SETTINGS):
         figure = Figure(figsize=(5 * columns, 4.2 * lines), layout="constrained")
         for index, (rows, on_trace) in enumerate(panels):

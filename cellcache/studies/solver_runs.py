@@ -19,7 +19,7 @@ from cellcache.planning.mobility.problem import storage_problem
 from cellcache.planning.plan_arrays import PlanArrays
 from cellcache.planning.routing import solvers as routing_solvers
 from cellcache.planning.routing.problem import Repair, RoutingResult, routing_problem
-from cellcache.studies.results import Repaired
+from cellcache.studies.rows import Repaired
 from cellcache.studies.traces import Seen
 
 Fields = dict[str, Any]

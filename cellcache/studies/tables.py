@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from cellcache.config.units import format_size
-from cellcache.studies.results import Comparison, Row, best_bounds
+from cellcache.studies.results import Comparison
+from cellcache.studies.rows import Row, best_bounds
 from cellcache.studies.sweeps import format_value
 
 MOST_HELPERS = 12
