@@ -82,7 +82,7 @@ class HelperAgent(Agent):
 
     def receive(self, message: Message, now: float, *, retained: bool = False) -> Actions:
         match message:
-            case Statistics(step=0):  # a roll call
+            case Statistics(is_roll_call=True):
                 return self.connected(now)
             case Statistics():
                 return self._take_step(message)

@@ -192,7 +192,7 @@ class Coordinator(Agent):
     def _roll_call(self) -> list[Statistics]:
         """Ask for the statuses never heard, which the broker may have dropped in the rush."""
         return [
-            Statistics(helper=helper, round=self._latest_round, session=self.claim.session)
+            Statistics.roll_call(helper, round=self._latest_round, session=self.claim.session)
             for helper, member in self.roster.items()
             if member.status is None
         ]

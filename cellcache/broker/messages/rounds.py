@@ -1,5 +1,7 @@
 """A round of planning: its steps, the helpers' replies, and what is committed."""
 
+from typing import Self
+
 from pydantic import Field
 
 from cellcache.broker.messages.base import (
@@ -15,6 +17,9 @@ from cellcache.broker.messages.requests import Outcomes
 from cellcache.config.plan import Figures, Holdings, Route
 from cellcache.config.scenario import Id, Scenario
 from cellcache.planning.mobility.exchange import Answer, Question
+
+ROLL_CALL_STEP = 0
+"""A round counts its steps from 1, which leaves this one free."""
 
 
 class Statistics(HelperMessage):
@@ -40,6 +45,15 @@ class Statistics(HelperMessage):
     """The rate planned with: the helper's own, or the scenario's if it announced none."""
     bandwidth: Bytes = 0
     """The bandwidth planned with, likewise."""
+
+    @classmethod
+    def roll_call(cls, helper: str, *, round: int, session: int) -> Self:
+        """Ask a helper to say again who it is and what it holds."""
+        return cls(helper=helper, round=round, session=session, step=ROLL_CALL_STEP)
+
+    @property
+    def is_roll_call(self) -> bool:
+        return self.step == ROLL_CALL_STEP
 
 
 class Proposal(HelperMessage):
