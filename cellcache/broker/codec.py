@@ -86,7 +86,8 @@ class Codec:
             if whole is None:
                 return None
             content = _unpack(whole)
-        message = kind.model_validate(content)
+        # At every depth: models that users also write in files are strict by themselves.
+        message = kind.model_validate(content, extra="ignore")
         if topics.topic_of(self._site, message) != topic:  # else a helper could speak for another
             raise ValueError("the message is about another helper than its topic")
         return message

@@ -6,12 +6,12 @@ from pathlib import Path
 import msgpack
 import pytest
 
-from cellcache.broker.codec import Codec, Packet
+from cellcache.broker.codec import Codec
 from tests.releases.interface import describe
+from tests.support.messages.released import PACKETS
 
 RECORD = Path(__file__).with_name("8f51cdc")
 RELEASED = json.loads((RECORD / "interface.json").read_text())
-PACKETS = [Packet(*each) for each in msgpack.unpackb((RECORD / "packets.msgpack").read_bytes())]
 
 
 @pytest.fixture(scope="module")
