@@ -4,50 +4,13 @@ from functools import lru_cache
 from typing import NamedTuple
 from urllib.parse import quote
 
+from cellcache.broker.messages import delivery, requests, rounds, statuses
 from cellcache.broker.messages.base import (
     HelperMessage,
     Message,
 )
-from cellcache.broker.messages.delivery import Inventory, OriginStatus
-from cellcache.broker.messages.requests import (
-    MacroObservations,
-    Observations,
-    Requests,
-    Responses,
-)
-from cellcache.broker.messages.rounds import (
-    Allocation,
-    CurrentScenario,
-    Proposal,
-    Routes,
-    Statistics,
-    Summary,
-)
-from cellcache.broker.messages.statuses import (
-    CoordinatorStatus,
-    Drain,
-    HelperStatus,
-    ReplayStatus,
-)
 
-KINDS: tuple[type[Message], ...] = (
-    HelperStatus,
-    Statistics,
-    Proposal,
-    Allocation,
-    Routes,
-    Requests,
-    Responses,
-    Observations,
-    Drain,
-    Inventory,
-    MacroObservations,
-    OriginStatus,
-    ReplayStatus,
-    CoordinatorStatus,
-    CurrentScenario,
-    Summary,
-)
+KINDS = (*statuses.KINDS, *rounds.KINDS, *requests.KINDS, *delivery.KINDS)
 
 _KINDS = {kind.TOPIC: kind for kind in KINDS}
 

@@ -1,6 +1,6 @@
 """Where real bytes are served, and what is really on disk."""
 
-from cellcache.broker.messages.base import HelperMessage, Number
+from cellcache.broker.messages.base import HelperMessage, Message, Number
 from cellcache.broker.messages.statuses import Status
 from cellcache.config.plan import Holdings
 from cellcache.config.scenario import Id
@@ -32,3 +32,6 @@ class OriginStatus(Status):
 
     address: str
     """The base URL of its HTTP server."""
+
+
+KINDS: tuple[type[Message], ...] = (Inventory, OriginStatus)

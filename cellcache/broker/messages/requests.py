@@ -98,3 +98,6 @@ class MacroObservations(Report):
 
     TOPIC = "macro/observations"
     SENDER = "replay, origin"
+
+
+KINDS: tuple[type[Message], ...] = (Requests, Responses, Observations, MacroObservations)

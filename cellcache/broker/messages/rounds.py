@@ -139,3 +139,13 @@ class Summary(Figures, Message):
     measured_moving: Outcomes = Outcomes()
     """What helpers reported since the round before."""
     measured_crowd: Outcomes = Outcomes()
+
+
+KINDS: tuple[type[Message], ...] = (
+    Statistics,
+    Proposal,
+    Allocation,
+    Routes,
+    CurrentScenario,
+    Summary,
+)

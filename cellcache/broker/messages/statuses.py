@@ -70,3 +70,6 @@ class CoordinatorStatus(Status):
 
     TOPIC = "coordinator/status"
     SENDER = "coordinator"
+
+
+KINDS: tuple[type[Message], ...] = (HelperStatus, Drain, ReplayStatus, CoordinatorStatus)
