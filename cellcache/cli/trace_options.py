@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from cellcache.inputs.options import TraceOptions
+from cellcache.inputs.options import LogOptions, TraceOptions
 
 _TYPES: dict[object, object] = {bool: bool, Path | None: Path | None}
 
@@ -49,7 +49,7 @@ def _parameter(model: type[TraceOptions], name: str) -> inspect.Parameter:
         help=f"{field.description} Default: {field.default}." if has_default else field.description,
         metavar=field.title or None,
         show_default=False,
-        rich_help_panel="Reading files" if name in TraceOptions.model_fields else "The scenario",
+        rich_help_panel="Reading files" if name in LogOptions.model_fields else "The scenario",
     )
     return inspect.Parameter(
         name,

@@ -125,6 +125,8 @@ def _check_enough(sources: Sources, options: LearnOptions) -> None:
         options.since or options.until or options.fold or options.except_fold
     ):
         raise InputError("--since, --until and the folds choose from a trace, and none is given")
+    if not sources.requests and (options.requests_since or options.requests_until):
+        raise InputError("--requests-since and --requests-until choose from --requests, not given")
     if not sources.traces and sources.users is None and not sources.requests:
         raise InputError(
             "a scenario needs users: give a trace, --users with --sites, or --requests"

@@ -116,7 +116,22 @@ class TraceOptions(Model):
         return self
 
 
-class LearnOptions(TraceOptions):
+class LogOptions(TraceOptions):
+    """How to read a request log, and which part of it to use."""
+
+    requests_columns: Columns | None = _option(
+        None, "ROLE=NAME,...", "As --columns, for --requests."
+    )
+    requests_since: Time | None = _option(None, "TIME", "Use the requests from this time on.")
+    requests_until: Time | None = _option(
+        None, "TIME", "Use the requests up to, not including, this time."
+    )
+    file_size: Size = _option(
+        30_000_000, "SIZE", "The size of each file, if it is made up or the log gives none.", ge=1
+    )
+
+
+class LearnOptions(LogOptions):
     """What else makes a scenario. The defaults are the setting of the thesis's chapter 1."""
 
     slot_seconds: float = _option(100, "SECONDS", "The length of a slot.", ge=0.001, le=10**9)
@@ -134,12 +149,8 @@ class LearnOptions(TraceOptions):
     bandwidth: Size | None = _option(None, "SIZE", "What a helper sends the crowd in a period.")
     range: float | None = _option(None, "METRES", "How far a helper reaches --users.", gt=0)
     users_columns: Columns | None = _option(None, "ROLE=NAME,...", "As --columns, for --users.")
-    requests_columns: Columns | None = _option(
-        None, "ROLE=NAME,...", "As --columns, for --requests."
-    )
     same_popularity: bool = _option(False, "", "Learn no popularity for single helpers.")
     files: int = _option(100, "N", "The files of a made-up catalogue.", ge=1, le=limits.MAX_FILES)
-    file_size: Size = _option(30_000_000, "SIZE", "The size of each made-up file.", ge=1)
     zipf_shape: float = _option(1, "NUMBER", "The shape of made-up popularity.", ge=0)
     zipf_shift: float = _option(10, "NUMBER", "The shift of made-up popularity.", ge=0)
     requests_per_user: int = _option(

@@ -9,11 +9,11 @@ import numpy as np
 import polars as pl
 
 from cellcache.config import limits
-from cellcache.config.arrays import Indices
+from cellcache.config.arrays import Indices, Ints
 from cellcache.config.errors import InputError
 from cellcache.config.units import parse_size
 from cellcache.inputs.demand.catalogue import Catalogue
-from cellcache.inputs.options import LearnOptions
+from cellcache.inputs.options import LogOptions
 from cellcache.inputs.report import InputReport, counted, some
 from cellcache.inputs.sites.places import HELPER_NAMES, USER_NAMES
 from cellcache.inputs.tables import web_log
@@ -22,7 +22,12 @@ from cellcache.inputs.tables.ids import NONE, Ids, canonical, warn_of_lookalikes
 from cellcache.inputs.tables.opening import Source, each_file, open_table
 from cellcache.inputs.tables.quantities import numbers, parse_count, read_amounts
 from cellcache.inputs.tables.rows import Rows, batches, describe
-from cellcache.inputs.tables.time_columns import LOOKS_LIKE_TIME, with_times
+from cellcache.inputs.tables.time_columns import (
+    LOOKS_LIKE_TIME,
+    format_span,
+    parse_time,
+    with_times,
+)
 from cellcache.inputs.traces.columns import TIME_NAMES
 from cellcache.inputs.traces.presence import Presence
 
@@ -61,7 +66,10 @@ class Log:
     clients: list[str]
     helpers: list[str]
     requests: pl.DataFrame
-    """In the log's order: indices `file`, `client` and `helper`, or NONE, and a weight `count`."""
+    """In the log's order: indices `file`, `client` and `helper`, or NONE, and a weight `count`.
+
+    If the log was read as `timed`, there is also `time`, in microseconds of Unix time.
+    """
 
     def seen(self, column: str) -> list[int]:
         """Return the clients or helpers that have any request, in the order of their first."""
@@ -72,20 +80,24 @@ def read_log(
     sources: Sequence[Source],
     content: dict[str, int] | None,
     presence: Presence | None,
-    options: LearnOptions,
+    options: LogOptions,
     report: InputReport,
+    *,
+    timed: bool = False,
 ) -> Log:
     """Read logs as one. Given the sizes of real files, only requests for those count.
 
     Where the log names no helpers, a trace may tell where each client was.
     """
-    reader = _LogReader(presence, options, report)
+    reader = _LogReader(presence, options, report, timed)
     names = [reader.add(source, content is not None) for source in each_file(list(sources))]
     name = names[0] if len(names) == 1 else f"the log in {some(names, 2)}"
     report.warn_of_skipped()
     if not sum(part.height for part in reader.parts):
         raise InputError(f"{name}: it holds no GET request that was answered with 200, 206 or 304")
     requests, urls = pl.concat(reader.parts), reader.files.names
+    if timed or options.requests_since or options.requests_until:
+        requests = _within_span(name, requests, options, report)
     if content is None:
         largest = requests.group_by("file", maintain_order=True).agg(pl.col("size").max())
         sizes = {urls[url]: int(size) for url, size in largest.filter(pl.col("size") > 0).rows()}
@@ -108,12 +120,33 @@ def read_log(
     return Log(name, catalogue, reader.clients.names, reader.helpers.names, requests)
 
 
+def _within_span(
+    name: str, requests: pl.DataFrame, options: LogOptions, report: InputReport
+) -> pl.DataFrame:
+    """Keep the requests that --requests-since and --requests-until choose."""
+    chosen = requests
+    if since := options.requests_since:
+        chosen = chosen.filter(pl.col("time") >= parse_time(since, "--requests-since", options))
+    if until := options.requests_until:
+        chosen = chosen.filter(pl.col("time") < parse_time(until, "--requests-until", options))
+    if not chosen.height:
+        raise InputError(
+            f"{name}: --requests-since and --requests-until leave no requests; "
+            f"they run from {format_span(requests['time'].to_numpy())}"
+        )
+    if outside := requests.height - chosen.height:
+        report.skip(outside, "the time is outside --requests-since and --requests-until")
+    report.note("Request times", format_span(chosen["time"].to_numpy()))
+    return chosen
+
+
 class _LogReader:
     """Gathers the requests of many tables."""
 
     def __init__(
-        self, presence: Presence | None, options: LearnOptions, report: InputReport
+        self, presence: Presence | None, options: LogOptions, report: InputReport, timed: bool
     ) -> None:
+        self._timed = timed or bool(options.requests_since or options.requests_until)
         self._presence, self._options, self._report = presence, options, report
         self._roles = REQUESTS.naming(options.requests_columns)
         self.files = Ids("files", 10 * limits.MAX_FILES)  # many will be skipped
@@ -137,6 +170,13 @@ class _LogReader:
             self._report.warn(table.name, f"it has no header, so took {describe(columns)}")
         if "file" not in columns:
             raise self._roles.missing(table, "file")
+        if "time" not in columns and "date" in columns and self._timed:
+            columns["time"] = columns.pop("date")
+        if "time" not in columns and self._timed:
+            raise InputError(
+                f"{self._roles.missing(table, 'time')}. Without times, requests cannot be played "
+                "in order or chosen by time"
+            )
         is_size_given = sizes_are_known or "file_size" in self._options.model_fields_set
         if "size" not in columns and not is_size_given:
             raise InputError(f"{self._roles.missing(table, 'size')}, or give --file-size")
@@ -147,11 +187,14 @@ class _LogReader:
         options = self._options
         if table.header is web_log.HEADER:  # its times have one form, whatever the trace's have
             options = options.model_copy(update={"time_format": None})
-        for rows in batches(table, columns, options, self._report):
-            self.parts.append(self._requests(rows))
+        read = batches(table, columns, options, self._report)
+        if self._timed:
+            self.parts += [self._requests(rows, time) for rows, [time] in with_times(read, "time")]
+        else:
+            self.parts += [self._requests(rows, None) for rows in read]
         return table.name
 
-    def _requests(self, rows: Rows) -> pl.DataFrame:
+    def _requests(self, rows: Rows, time: Ints | None) -> pl.DataFrame:
         is_whole = np.ones(len(rows), bool)
         if "method" in rows:
             method = rows.text("method").str.to_uppercase()
@@ -174,10 +217,11 @@ class _LogReader:
         if self._presence and "helper" not in rows and "time" in rows:
             traced = np.where(client < len(self._presence.trace.users), client, NONE)
             if (traced != NONE).any():
-                [(_, [time])] = with_times(iter([rows]), "time")
+                if time is None:
+                    [(_, [time])] = with_times(iter([rows]), "time")
                 helper = self._presence.locate(traced, time)
         part = {"file": file, "client": client, "helper": helper, "count": count, "size": size}
-        return pl.DataFrame(part).filter(rows.kept)
+        return pl.DataFrame(part | {"time": time} if self._timed else part).filter(rows.kept)
 
 
 def _optional_ids(rows: Rows, role: str, ids: Ids) -> Indices:

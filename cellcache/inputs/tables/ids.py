@@ -28,6 +28,11 @@ def canonical(name: str) -> str:
     return unicodedata.normalize("NFC", name.strip(PADDING).replace("\xa0", " "))
 
 
+def renumbered(numbers: Indices, names: list[str], index: dict[str, int]) -> Indices:
+    """Turn numbers of `names` into those that `index` gives them. Any other becomes NONE."""
+    return np.array([*(index.get(name, NONE) for name in names), NONE], np.int32)[numbers]
+
+
 def warn_of_lookalikes(place: str, kind: str, names: list[str], report: InputReport) -> None:
     """Warn of ids that differ only as typing does. They may really be two, so they stay apart."""
     ids = pl.Series(names, dtype=pl.String)

@@ -102,6 +102,10 @@ def format_time(time: int) -> str:
     return f"{datetime.fromtimestamp(0, UTC) + timedelta(microseconds=time):%Y-%m-%d %H:%M:%S} UTC"
 
 
+def format_span(times: Ints) -> str:
+    return f"{format_time(int(times.min()))} to {format_time(int(times.max()))}"
+
+
 def _readings(rows: Rows, roles: tuple[str, ...], orders: list[str]) -> dict[str, list[Ints]]:
     """Return the times under each order of day and month that reads the most of them."""
     readings = {}

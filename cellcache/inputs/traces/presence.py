@@ -12,7 +12,7 @@ from cellcache.config.arrays import Bools, Indices, Ints
 from cellcache.config.errors import InputError
 from cellcache.inputs.options import TraceOptions
 from cellcache.inputs.report import InputReport, quoted
-from cellcache.inputs.tables.time_columns import SECOND, format_time, parse_time
+from cellcache.inputs.tables.time_columns import SECOND, format_span, parse_time
 from cellcache.inputs.traces.blocks import Block, each_block, joined, taken
 from cellcache.inputs.traces.reading import AWAY, Trace
 
@@ -78,7 +78,7 @@ class Presence:
         blocks = each_block(partial(self._stays, slot), trace.user, trace.time, trace.helper)
         *columns, rows = joined(blocks)
         if not rows.any():
-            span = f"{format_time(int(trace.time.min()))} to {format_time(int(trace.time.max()))}"
+            span = format_span(trace.time)
             raise InputError(
                 f"{trace.name}: nobody is present at any multiple of {slot_seconds:g} s; the rows "
                 f"run from {span}, so check --slot-seconds, --absent-after, --since and --until"

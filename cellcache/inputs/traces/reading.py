@@ -20,7 +20,7 @@ from cellcache.inputs.tables.date_formats import NO_TIME
 from cellcache.inputs.tables.ids import NONE, Ids, warn_of_lookalikes
 from cellcache.inputs.tables.opening import Source, each_file, open_table
 from cellcache.inputs.tables.rows import Rows, batches, describe
-from cellcache.inputs.tables.time_columns import format_time, read_durations, with_times
+from cellcache.inputs.tables.time_columns import format_span, read_durations, with_times
 from cellcache.inputs.traces.blocks import Block, each_block, in_order, taken
 from cellcache.inputs.traces.columns import TRACE, trace_columns
 from cellcache.inputs.traces.sessions import as_events
@@ -80,8 +80,7 @@ def read_trace(
     report.progress("Sorting the trace")
     trace = reader.finish(name)
     report.note("Trace", f"{counted(reader.rows, 'row')} in {counted(len(files), 'table')}")
-    span = (format_time(int(time)) for time in (trace.time.min(), trace.time.max()))
-    report.note("Time span", " to ".join(span))
+    report.note("Time span", format_span(trace.time))
     return trace
 
 

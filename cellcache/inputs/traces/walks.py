@@ -5,14 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from cellcache.config.arrays import Ints
+from cellcache.config.arrays import Indices, Ints
 from cellcache.config.errors import InputError
 from cellcache.config.limits import MAX_WALK_STEPS
 from cellcache.config.scenario import Mobility, Scenario
 from cellcache.inputs.options import TraceOptions
 from cellcache.inputs.report import InputReport, some
 from cellcache.inputs.sites.places import Sites, index_by_id, read_sites
+from cellcache.inputs.tables.ids import NONE, renumbered
 from cellcache.inputs.tables.opening import Source
+from cellcache.inputs.tables.time_columns import SECOND
 from cellcache.inputs.traces.presence import Presence, Stays
 from cellcache.inputs.traces.reading import read_trace
 
@@ -60,14 +62,49 @@ def read_stays(
     return stays.take(np.argsort(stays.first, kind="stable"))
 
 
+def walks_at(
+    traces: Sequence[Source],
+    scenario: Scenario,
+    options: TraceOptions,
+    users: list[str],
+    user: Indices,
+    time: Ints,
+) -> Indices:
+    """Return the walks that start at given times, each of a user: an index into `users`, or NONE.
+
+    They are (n, deadline) indices into `scenario.helpers`: where the user is at that time, a slot
+    later, and so on. NONE stands where the trace lacks the user, the user is absent, or the
+    scenario lacks the helper.
+    """
+    mobility, report = _mobility(scenario), InputReport()
+    if len(user) * mobility.deadline_slots > MAX_WALK_STEPS:
+        raise InputError(f"the requests' walks are past the limit of {MAX_WALK_STEPS:,} steps")
+    presence = _presence(traces, scenario, options, report)
+    trace = presence.trace
+    traced = renumbered(user, users, {name: number for number, name in enumerate(trace.users)})
+    if (traced == NONE).all():
+        report.warn(trace.name, f"none of its users, {some(trace.users)}, is a client in the log")
+    index, slot = index_by_id(scenario), round(mobility.slot_seconds * SECOND)
+    if unknown := [name for name in trace.helpers if name not in index]:
+        report.warn(trace.name, f"the scenario lacks {some(unknown)}, so users there are absent")
+    steps = [presence.locate(traced, time + n * slot) for n in range(mobility.deadline_slots)]
+    return renumbered(np.column_stack(steps), trace.helpers, index)
+
+
+def _presence(
+    traces: Sequence[Source], scenario: Scenario, options: TraceOptions, report: InputReport
+) -> Presence:
+    sites = read_sites(options.sites, options, report) if options.sites else Sites.of(scenario)
+    return Presence.of(read_trace(traces, sites, options, report), options)
+
+
 def _read(
     traces: Sequence[Source], scenario: Scenario, options: TraceOptions, keep_unknown: bool
 ) -> Stays:
     """Return stays in order of user and time, each as long as it can be."""
     report, slot_seconds = InputReport(), _mobility(scenario).slot_seconds
-    sites = read_sites(options.sites, options, report) if options.sites else Sites.of(scenario)
-    trace = read_trace(traces, sites, options, report)
-    stays, _ = Presence.of(trace, options).sample(slot_seconds, report)
+    presence = _presence(traces, scenario, options, report)
+    trace, (stays, _) = presence.trace, presence.sample(slot_seconds, report)
     index, count = index_by_id(scenario), len(scenario.helpers)
     helper = np.array([index.get(name, count) for name in trace.helpers], np.int32)[stays.helper]
     if (is_unknown := helper == count).any():
