@@ -50,6 +50,7 @@ class HelperAgent(Agent):
             *(Subscription(kind, self.id, parts_only=True) for kind in (Allocation, Inventory)),
             Subscription(OriginStatus),
         ]
+        self.publications = [Subscription(k, self.id) for k in (Proposal, Allocation, Observations)]
         state = state or HelperState()
         if not fits(state.allocation, state.sizes, settings.cache):
             log.warning("helper %r starts empty: its cache has become too small", self.id)

@@ -32,6 +32,8 @@ class Agent:
     """The events that a shell passes on. `now` is in seconds of a monotonic clock."""
 
     subscriptions: Sequence[Subscription] = ()
+    publications: Sequence[Subscription] = ()
+    """What it must be able to send, besides its status. The shell tries each on connecting."""
     tick_seconds: float = 1
 
     def connecting(self) -> Message | None:

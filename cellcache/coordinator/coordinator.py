@@ -73,6 +73,10 @@ class Coordinator(Agent):
         if not SOLVERS[options.storage].distributed:
             raise InputError(f"{options.storage} is not distributed: use it with `cellcache plan`")
         self.claim = StatusClaim("the coordinator")
+        self.publications = [
+            *(Subscription(kind, scenario.helpers[0].id) for kind in (Statistics, Routes)),
+            *(Subscription(kind) for kind in (CurrentScenario, Summary)),
+        ]
         self.roster = Roster(helper.id for helper in scenario.helpers)
         self.publisher = Publisher(self.claim.session, operation.period)
         self.outcome: RoundResult | None = None
