@@ -1,8 +1,8 @@
 """Faults, on the real agents' logic with a pretend network. The simulation checks the promises."""
 
+import random
+
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import cellcache
 from cellcache.broker.messages.requests import Observations
@@ -307,33 +307,30 @@ def break_something(simulation, fault, name):
                 simulation.publish_bytes(topic, packet.payload + bytes(120_000))
 
 
-FAULTS = st.sampled_from(
-    [
-        *("kill helper", "start helper", "freeze or thaw helper", "drop link", "drain"),
-        *("kill coordinator", "start coordinator", "stop broker", "start broker"),
-        *("bad network", "garbage"),
-    ]
-)
-PAUSES = st.tuples(st.sampled_from([0, 1, 5, 25]), st.integers(0, 60))
+FAULTS = [
+    *("kill helper", "start helper", "freeze or thaw helper", "drop link", "drain"),
+    *("kill coordinator", "start coordinator", "stop broker", "start broker"),
+    *("bad network", "garbage"),
+]
 
 
-@settings(max_examples=40)
-@given(
-    st.lists(st.tuples(PAUSES, FAULTS, st.sampled_from(IDS)), min_size=4, max_size=14),
-    st.integers(),
-)
-def test_the_fleet_keeps_its_promises_and_recovers_from_any_schedule_of_faults(schedule, seed):
+@pytest.mark.parametrize("seed", range(30))
+def test_the_fleet_keeps_its_promises_and_recovers_from_any_schedule_of_faults(seed):
+    """The seed decides the faults and every delivery, so a failure repeats under its test's id."""
+    draw = random.Random(seed)
     simulation = Simulation(BOTH, seed=seed, period=5)
     for name in IDS:
         simulation.start_helper(name)
     simulation.start_coordinator(keeps_state=True)
-    for (seconds, messages), fault, name in schedule:
-        simulation.run(seconds)
+    for fault in draw.choices(FAULTS, k=draw.randint(4, 14)):
+        simulation.run(draw.choice([0, 1, 5, 25]))
         # Stop after some messages, so that the fault can strike in the middle of a round.
-        enough, deadline = len(simulation.published) + messages, simulation.now + 10
+        enough, deadline = len(simulation.published) + draw.randint(0, 60), simulation.now + 10
         simulation.until(
             lambda n=enough, t=deadline: len(simulation.published) >= n or simulation.now > t
         )
+        name = draw.choice(IDS)
+        print(f"at {simulation.now} s: {fault} ({name})")
         break_something(simulation, fault, name)
 
     simulation.broker_is_up = True

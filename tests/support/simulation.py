@@ -20,6 +20,7 @@ from cellcache.planning.planner import Options
 
 SITE = "default"
 TICK = 0.5
+MOST_EVENTS_IN_A_TICK = 50_000
 
 
 class Process:
@@ -131,11 +132,12 @@ class Simulation:
             elif process.linked and self.now >= process.next_tick:
                 process.next_tick = self.now + process.agent.tick_seconds
                 self._act(process, process.agent.tick(self.now))
-        while not stop():
+        for _ in range(MOST_EVENTS_IN_A_TICK):
             busy = [p for p in self._awake() if p.jobs or (p.linked and p.inbox and not p.cut_off)]
-            if not busy:
+            if stop() or not busy:
                 return
             self._step(self.random.choice(busy))
+        raise AssertionError(f"the agents answer each other for ever: {self.published[-4:]}")
 
     # The network
 
