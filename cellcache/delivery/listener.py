@@ -1,6 +1,7 @@
 """Starting and stopping an HTTP server."""
 
 import os
+import ssl
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
@@ -9,22 +10,29 @@ from aiohttp import web
 from cellcache.config.errors import CellcacheError, InputError
 
 SHUTDOWN_SECONDS = 0.1  # a long response is cut, not waited for
+BACKLOG = 1024  # a crowd connects all at once
 
 
 @asynccontextmanager
-async def listening(app: web.Application, host: str, port: int) -> AsyncIterator[web.AppRunner]:
-    """Serve an application for the length of the block. Port 0 takes a free one."""
+async def listening(
+    app: web.Application | web.Server, host: str, port: int, *, tls: ssl.SSLContext | None = None
+) -> AsyncIterator[web.BaseRunner]:
+    """Serve for the length of the block, by HTTPS if there is `tls`. Port 0 takes a free one."""
     if not 0 <= port <= 65535:
         raise InputError(f"port: {port} is not between 0 and 65535")
     if not host:  # asyncio would take it for every interface
         raise InputError("host: it is empty; 0.0.0.0 stands for every interface")
-    runner = web.AppRunner(
-        app, access_log=None, handler_cancellation=True, shutdown_timeout=SHUTDOWN_SECONDS
-    )
+    runner: web.BaseRunner
+    if isinstance(app, web.Server):
+        runner = web.ServerRunner(app, shutdown_timeout=SHUTDOWN_SECONDS)
+    else:
+        runner = web.AppRunner(
+            app, access_log=None, handler_cancellation=True, shutdown_timeout=SHUTDOWN_SECONDS
+        )
     await runner.setup()
     try:
         try:
-            await web.TCPSite(runner, host, port).start()
+            await web.TCPSite(runner, host, port, ssl_context=tls, backlog=BACKLOG).start()
         except UnicodeError:
             raise InputError(f"host: {host!r} is no name or address") from None
         except OSError as error:
