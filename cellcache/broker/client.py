@@ -6,7 +6,8 @@ This overrides private methods, so `pyproject.toml` holds aiomqtt to the version
 import asyncio
 import socket
 import threading
-from collections.abc import Awaitable
+from collections.abc import AsyncIterator, Awaitable
+from contextlib import asynccontextmanager
 from typing import Any, TypeVar
 
 import aiomqtt
@@ -33,6 +34,34 @@ class Client(aiomqtt.Client):
         if message is None:
             raise aiomqtt.MqttError("the connection is lost")
         return message
+
+    def arrived(self) -> list[MQTTMessage]:
+        """Return the messages that are waiting."""
+        waiting = (self._inbox.get_nowait() for _ in range(self._inbox.qsize()))
+        return [message for message in waiting if message is not None]
+
+    @property
+    def is_lost(self) -> bool:
+        return self._disconnected.done()
+
+    @asynccontextmanager
+    async def while_connected(self) -> AsyncIterator[None]:
+        """End a block once the broker hangs up, where aiomqtt would wait out its timeout."""
+        try:
+            async with asyncio.timeout(None) as deadline:
+                is_inside = True
+
+                def expire(_: object) -> None:
+                    if is_inside:
+                        deadline.reschedule(0)
+
+                self._disconnected.add_done_callback(expire)
+                try:
+                    yield
+                finally:
+                    is_inside = False
+        except TimeoutError:
+            raise aiomqtt.MqttError("the connection is lost") from None
 
     def _on_message(self, client: Any, userdata: Any, message: MQTTMessage) -> None:
         self._inbox.put_nowait(message)

@@ -7,7 +7,7 @@ import socket
 import ssl
 from collections.abc import AsyncIterator, Iterable, Sequence
 from contextlib import asynccontextmanager
-from functools import cache
+from functools import lru_cache
 from itertools import groupby
 from pathlib import Path
 
@@ -28,10 +28,17 @@ _client_log.setLevel(logging.CRITICAL)  # its failures reach us as exceptions
 
 KEEPALIVE_SECONDS = 30
 IN_FLIGHT = 20
+FILTERS_AT_ONCE = 8
+"""The most that AWS IoT takes in one SUBSCRIBE."""
+REFUSED = 0x80
 
 
 class LinkError(CellcacheError):
     """The broker cannot be reached, refuses us, or has gone."""
+
+
+class Refused(LinkError):
+    """The broker refuses this login, or something that it asks for."""
 
 
 class Link:
@@ -85,7 +92,23 @@ async def connect(
 ) -> AsyncIterator[Link]:
     """Connect and subscribe. A failure, now or inside the block, raises `LinkError`."""
     codec = Codec(connection.site)
+    filters = [_filter(subscription, connection.site) for subscription in subscriptions]
     last_words = codec.encode(will)[0] if will else None
+    async with session(connection, last_words=last_words, timeout=timeout) as client:
+        async with client.while_connected():
+            for start in range(0, len(filters), FILTERS_AT_ONCE):
+                await _subscribe(client, filters[start : start + FILTERS_AT_ONCE], connection)
+        yield Link(client, codec)
+
+
+@asynccontextmanager
+async def session(
+    connection: Connection,
+    *,
+    last_words: Packet | None = None,
+    timeout: float,  # noqa: ASYNC109 - as for `connect`
+) -> AsyncIterator[Client]:
+    """Log in, and yield the bare client. Its failures inside the block raise `LinkError`."""
     client = Client(
         *connection.address,
         # New for each connection: with one id, rival processes would throw each other off.
@@ -102,15 +125,30 @@ async def connect(
     )
     try:
         async with client:
-            if subscriptions:
-                await client.subscribe([(s.filter(connection.site), 0) for s in subscriptions])
-            yield Link(client, codec)
+            yield client
     except* aiomqtt.MqttError as errors:
         error = errors.exceptions[0]
-        verb = "refuses" if isinstance(error, MqttConnectError) else "does not answer"
-        raise LinkError(f"the broker at {connection.broker} {verb}: {error}") from None
+        if isinstance(error, MqttConnectError):
+            raise Refused(f"the broker at {connection.broker} refuses: {error}") from None
+        raise LinkError(f"the broker at {connection.broker} does not answer: {error}") from None
     finally:
         client.release()
+
+
+def _filter(subscription: Subscription, site: str) -> str:
+    """A status has no parts. Asked for without a wildcard, it is sent by every broker."""
+    name = subscription.filter(site)
+    return name.removesuffix("/#") if issubclass(subscription.kind, Status) else name
+
+
+async def _subscribe(client: Client, filters: list[str], connection: Connection) -> None:
+    codes = await client.subscribe([(name, 0) for name in filters])
+    for name, code in zip(filters, codes, strict=False):
+        if getattr(code, "value", code) == REFUSED:  # paho gives a number, or a ReasonCode
+            raise Refused(
+                f"the broker at {connection.broker} refuses a subscription to {name}: "
+                "let this login read it, in the broker's ACL"
+            )
 
 
 def _needs_receipt(message: Message) -> bool:
@@ -122,14 +160,24 @@ def _needs_receipt(message: Message) -> bool:
 def _tls(connection: Connection) -> ssl.SSLContext | None:
     files = connection.ca_file, connection.cert_file, connection.key_file
     if connection.uses_tls:
-        return _tls_context(*files)
+        return _tls_context(*files, versions=tuple(map(_version, files)))
     if any(files):
         raise InputError(f"certificates are set, but {connection.broker} is not an mqtts:// URL")
     return None
 
 
-@cache  # loading the system's certificates takes tens of milliseconds
-def _tls_context(ca: Path | None, cert: Path | None, key: Path | None) -> ssl.SSLContext:
+def _version(path: Path | None) -> tuple[int, int, int] | None:
+    """Return something that changes when a file is renewed."""
+    if path is None or not path.exists():
+        return None
+    status = path.stat()
+    return status.st_ino, status.st_ctime_ns, status.st_size
+
+
+@lru_cache(maxsize=8)  # loading the system's certificates takes tens of milliseconds
+def _tls_context(
+    ca: Path | None, cert: Path | None, key: Path | None, *, versions: object
+) -> ssl.SSLContext:
     try:
         context = ssl.create_default_context(cafile=ca)
         if cert:

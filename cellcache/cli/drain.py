@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from cellcache.broker.check import check_retaining
 from cellcache.broker.link import connect
 from cellcache.broker.messages.rounds import CurrentScenario, Summary
 from cellcache.broker.messages.statuses import Drain
@@ -37,6 +38,7 @@ def command(
 async def _drain(connection: Connection, helper: str, draining: bool, wait: float) -> Summary:
     subscriptions = [Subscription(CurrentScenario), Subscription(Summary)]
     request = [Drain(helper=helper, draining=draining)]
+    await check_retaining(connection, patience=10)
     async with connect(connection, subscriptions, timeout=10) as link:
         with suppress(TimeoutError):
             async with asyncio.timeout(wait):
