@@ -25,7 +25,7 @@ WRITES = {
     | {f"coordinator/{name}" for name in ("status", "scenario", "summary")},
     "replay": {"helpers/+/requests", "macro/observations", "replay/status"},
     "origin": {"origin/status", "macro/observations"},
-    "operator": {"helpers/+/drain"},
+    "operator": {"helpers/+/drain", "origin/purge"},
     "dashboard": set(),
 }
 ACCOUNTS = [
