@@ -8,6 +8,7 @@ from typing import Any
 from cellcache.agents.helper import HelperAgent
 from cellcache.agents.state import HelperState, helper_folder
 from cellcache.broker.agent import Superseded
+from cellcache.broker.complaints import Complaints
 from cellcache.broker.shell import Shell
 from cellcache.broker.tasks import Worker, allow_open_files, task_group
 from cellcache.config.scenario import Helper
@@ -49,11 +50,19 @@ async def host_helpers(
                 raise
             log.warning("%s", error)
 
+    complaints = Complaints()
     agents = [_restored(helper, operation) for helper in helpers]
     async with task_group() as tasks:
         for agent, own in zip(agents, connections, strict=True):
-            hushed = quiet or agent is not agents[0]  # one warning about the broker is enough
-            shell = Shell(agent, own, worker=worker, gate=gate, quiet=hushed)
+            shell = Shell(
+                agent,
+                own,
+                worker=worker,
+                gate=gate,
+                complaints=complaints,
+                trusting=agent is not agents[0],  # one check of the broker is enough
+                quiet=quiet,
+            )
             tasks.create_task(run(agent, shell), name=agent.claim.name)
 
 
