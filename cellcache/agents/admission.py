@@ -1,48 +1,85 @@
-"""How a helper answers users, from its own allocation and routing table, and what it notes."""
+"""How a helper answers users, from its own stock and routing table, and what it notes."""
 
+import math
 from collections import Counter, defaultdict
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
+from cellcache.agents.bandwidth import Bandwidth, Charge, Key
 from cellcache.agents.state import HelperState
+from cellcache.agents.stock import Stock
 from cellcache.broker.messages.requests import Cause, Request
 from cellcache.broker.messages.rounds import Routes
 from cellcache.broker.tally import Tally, saturated
 from cellcache.config.plan import COMPLETE
 
+NOTED_REQUESTS = 100_000
+"""Past this many between two reports, clients' requests are counted but not listed."""
+
+
+class Transfer(NamedTuple):
+    """An answer over HTTP that is under way."""
+
+    allowed: bool
+    """The helper has the bandwidth to send it."""
+    cause: Cause | None
+    """Why its bytes count as missed, if they do."""
+    charge: Charge
+
 
 class Admission:
-    """Gives out shares of files, within the helper's rate and bandwidth.
+    """Gives out shares of files, within the helper's rate and bandwidth. It does no I/O.
 
-    Where there are real bytes, `held` says how much of the file is on disk so far.
+    Where there are real bytes, `held` says how much of the file is on disk so far. `bandwidth` is
+    the helper's own setting, which holds until the coordinator names one.
     """
 
-    def __init__(self, state: HelperState) -> None:
-        self.stock(state)
+    def __init__(self, state: HelperState, bandwidth: int | None = None) -> None:
         self.table: Routes | None = None
-        self._routes: Counter[tuple[str, str]] = Counter()
-        self._period = 0
-        self._served: Counter[tuple[str, str]] = Counter()  # by the table, in this period
-        self._sent_bytes = 0
-        self._unrouted_bytes = 0
-        self._reserved_bytes = 0
+        self.version = 0
+        """Rises whenever `holdings` changes."""
+        self._own_limit = math.inf if bandwidth is None else bandwidth
+        self._bandwidth = Bandwidth()
+        self._under_way: Counter[Key] = Counter()  # the bytes charged to open transfers
+        self._changes: set[str] | None = None  # None until a store asks for them
+        self._stock = Stock(state)
+        self.stock(state)
         self._clear_notes()
+
+    @property
+    def holdings(self) -> Mapping[str, float]:
+        """The fraction of each file that the helper is to hold now."""
+        return self._stock.holdings
+
+    @property
+    def sizes(self) -> Mapping[str, int]:
+        """The size of each file in `holdings`."""
+        return self._stock.sizes
+
+    @property
+    def learns(self) -> bool:
+        """Whether requests decide what is held, and not a plan."""
+        return self._stock.learns
+
+    def is_pinned(self, file: str) -> bool:
+        """Say whether the crowd may be sent here for a file."""
+        return self._stock.is_pinned(file)
 
     def stock(self, state: HelperState) -> None:
         """Serve from a new allocation."""
-        self.state = state
-        self._pins = {file for file in state.pins if state.allocation.get(file, 0) >= COMPLETE}
+        self.state, before, self._stock = state, self._stock, Stock(state)
+        self._bandwidth.limit = state.bandwidth or self._own_limit
+        self._changed([*before.holdings, *self.holdings])
 
     def follow(self, table: Routes) -> None:
         """Serve by a new routing table."""
         self.table = table
-        self._routes = Counter({(route.user, route.file): route.requests for route in table.routes})
-        sizes = self.state.sizes
-        self._reserved_bytes = sum(r.requests * sizes.get(r.file, 0) for r in table.routes)
+        self._bandwidth.follow(table, self.sizes)
 
     def meet(self, request: Request, *, held: float = 1) -> float:
         """Return the share that a moving user gets in this slot, u^k of eq. (2)."""
         per_slot = self.state.slot_bytes / request.size
-        unseen = min(held, self.state.allocation.get(request.file, 0)) - request.contacts * per_slot
+        unseen = min(held, self.holdings.get(request.file, 0)) - request.contacts * per_slot
         share = max(0.0, min(unseen, per_slot, 1 - request.collected))
         if request.previous is None:
             self._starts[request.file] += request.count
@@ -58,37 +95,85 @@ class Admission:
         return share
 
     def admit(self, request: Request, period: int, *, held: float = 1) -> int:
-        """Return how many of a stationary user's requests are served in this period.
-
-        The crowd is served from the pins. Requests in the routing table come first, and others
-        get only the bandwidth that it leaves.
-        """
-        if period > self._period:
-            self._period, self._sent_bytes, self._unrouted_bytes = period, 0, 0
-            self._served.clear()
+        """Return how many of a stationary user's requests are served in this period."""
+        self._bandwidth.enter(period)
         key, size, count = (request.user, request.file), request.size, request.count
         self._demand[request.user][request.file] += count
-        if request.file not in self._pins or held < COMPLETE:
+        if not self.is_pinned(request.file) or held < COMPLETE:
             self._crowd.count(count, size, "not_cached")
             return 0
-        room = max(0, self.state.bandwidth - self._sent_bytes) // size
-        routed = max(0, min(count, room, self._routes[key] - self._served[key]))
-        spare = max(0, self.state.bandwidth - self._reserved_bytes - self._unrouted_bytes) // size
-        unrouted = min(count - routed, room - routed, spare)
-        if routed:
-            self._served[key] += routed
-        self._unrouted_bytes += unrouted * size
-        self._sent_bytes += (routed + unrouted) * size
-        self._crowd.count(routed + unrouted, size)
-        self._crowd.count(count - routed - unrouted, size, "bandwidth")
-        return routed + unrouted
+        served = int(min(count * size, self._bandwidth.left(key, size))) // size
+        self._bandwidth.charge(key, size, served * size)
+        self._crowd.count(served, size)
+        self._crowd.count(count - served, size, "bandwidth")
+        return served
+
+    def begin(
+        self,
+        user: str | None,
+        file: str,
+        size: int,
+        length: int,
+        period: int,
+        *,
+        held: bool,
+        first: bool,
+    ) -> Transfer:
+        """Set aside the `length` bytes of an answer. Each transfer must be passed to `end`.
+
+        Only the `first` answer of a viewing counts as a request. A player that seeks asks again
+        before it hangs up, so a later answer may use what an earlier one has set aside.
+        """
+        self._bandwidth.enter(period)
+        key = user, file
+        lent = 0 if first else min(size, self._under_way[key])
+        allowed = length <= self._bandwidth.left(key, size) + lent
+        cause: Cause | None = "not_cached" if not held else None if allowed else "bandwidth"
+        if first:
+            self._crowd.count(1, 0, cause)
+            self._stock.use(file, size, first=True)
+            if user and self._crowd.requests <= NOTED_REQUESTS:
+                self._demand[user][file] += 1
+        charged = length if allowed else 0
+        if charged:
+            self._under_way[key] += charged
+        return Transfer(allowed, cause, self._bandwidth.charge(key, size, charged))
+
+    def end(self, transfer: Transfer, sent: int) -> None:
+        """Count the bytes that a transfer really sent, and give back the rest."""
+        self._crowd.count_bytes(sent, missed=transfer.cause is not None)
+        charge = transfer.charge
+        if charged := charge.routed + charge.unrouted:
+            self._bandwidth.refund(charge, max(0, charged - sent))
+            self._under_way[charge.key] -= charged
+            if not self._under_way[charge.key]:
+                del self._under_way[charge.key]
+
+    def offer(self, file: str, size: int) -> bool:
+        """Say whether to store a file that a miss brings past. Others may leave for it."""
+        self._changed(self._stock.offer(file, size))
+        return self._stock.is_whole(file) and self.sizes[file] == size
+
+    def forget(self, file: str) -> None:
+        """Give up a file that is purged, gone or not to be stored. A plan's files stay wanted."""
+        self._changed(self._stock.forget(file))
+
+    def restore(self, found: Mapping[str, tuple[int, float]]) -> None:
+        """Take the size and fraction of each file that is on disk at the start, oldest first."""
+        self._changed(self._stock.restore(found))
+
+    def take_changes(self) -> set[str]:
+        """Return the files whose place in `holdings` may have changed since the last call."""
+        changes = set(self.holdings) if self._changes is None else self._changes
+        self._changes = set()
+        return changes
 
     def take_notes(self) -> dict[str, Any] | None:
         """Return the fields of a report on all since the last one, if anything happened."""
-        if not (self._starts or self._handovers or self._demand):
+        if not (self._starts or self._handovers or self._demand) and self._crowd == Tally():
             return None
         notes = {
-            "period": self._period,
+            "period": self._bandwidth.period,
             "moving": self._moving.outcomes(),
             "crowd": self._crowd.outcomes(),
             "starts": saturated(self._starts),
@@ -97,6 +182,12 @@ class Admission:
         }
         self._clear_notes()
         return notes
+
+    def _changed(self, files: Iterable[str]) -> None:
+        if files := set(files):
+            self.version += 1
+            if self._changes is not None:
+                self._changes |= files
 
     def _clear_notes(self) -> None:
         self._moving, self._crowd = Tally(), Tally()

@@ -28,6 +28,13 @@ class Tally:
             self.misses[cause] += requests
             self.missed_bytes += requests * size
 
+    def count_bytes(self, sent: int, *, missed: bool) -> None:
+        """Count bytes apart from their request, of which a client may take any part."""
+        if missed:
+            self.missed_bytes += sent
+        else:
+            self.served_bytes += sent
+
     def add(self, outcomes: Outcomes) -> None:
         """Add what another has reported."""
         self.requests += outcomes.requests

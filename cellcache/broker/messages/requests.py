@@ -79,6 +79,8 @@ class Report(Message):
     crowd: Outcomes = Outcomes()
     demand: dict[Id, dict[Id, Number]] = {}
     """Stationary users' requests, by user and file."""
+    sizes: dict[Id, FileSize] = {}
+    """The sizes of files in `demand` that no helper has seen asked for."""
 
 
 class Observations(Report, HelperMessage):

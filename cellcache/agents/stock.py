@@ -1,0 +1,39 @@
+"""What a helper is to hold now. A store on disk follows it, and users are served from it."""
+
+from collections.abc import Iterable, Mapping
+
+from cellcache.agents.state import HelperState
+from cellcache.config.plan import COMPLETE
+
+
+class Stock:
+    """The files of an adopted plan. Requests change nothing."""
+
+    learns = False
+
+    def __init__(self, state: HelperState) -> None:
+        self.holdings: Mapping[str, float] = state.allocation
+        self.sizes: Mapping[str, int] = state.sizes
+        self._pins = {file for file in state.pins if self.is_whole(file)}
+
+    def is_whole(self, file: str) -> bool:
+        return self.holdings.get(file, 0) >= COMPLETE
+
+    def is_pinned(self, file: str) -> bool:
+        """Say whether the crowd may be served a file."""
+        return file in self._pins
+
+    def use(self, file: str, size: int, *, first: bool) -> None:
+        """Note a request that began here or, if not the `first`, got some of its bytes here."""
+
+    def offer(self, file: str, size: int) -> Iterable[str]:
+        """Consider a file that a miss brings past, and return the files whose share changes."""
+        return ()
+
+    def forget(self, file: str) -> Iterable[str]:
+        """Give up a file that cannot be kept, and return the files whose share changes."""
+        return ()
+
+    def restore(self, found: Mapping[str, tuple[int, float]]) -> Iterable[str]:
+        """Learn what is on disk, and return the files whose share changes."""
+        return ()
