@@ -53,8 +53,8 @@ class HelperAgent(Agent):
         self.publications = [Subscription(k, self.id) for k in (Proposal, Allocation, Observations)]
         state = state or HelperState()
         if not fits(state.allocation, state.sizes, settings.cache):
-            log.warning("helper %r starts empty: its cache has become too small", self.id)
-            state = HelperState(round=state.round, draining=state.draining)
+            log.warning("helper %r drops files: its cache has become too small", self.id)
+            state = state.within(settings.cache)
         self.admission = Admission(state)
         self.origin: OriginStatus | None = None
         """Where real content comes from, if the fleet has any."""

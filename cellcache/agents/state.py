@@ -2,6 +2,7 @@
 
 import hashlib
 from pathlib import Path
+from typing import Self
 
 from cellcache.broker.topics import escape
 from cellcache.config.documents import Document
@@ -19,6 +20,15 @@ class HelperState(Document):
     slot_bytes: int = 0
     bandwidth: int = 0
     draining: bool = False
+
+    def within(self, cache: int) -> Self:
+        """Return the state with only as many files as fit a cache, the pins first."""
+        pins, kept, room = set(self.pins), {}, float(cache)
+        for file in sorted(self.allocation, key=lambda file: file not in pins):
+            if (stored := self.allocation[file] * self.sizes[file]) <= room:
+                kept[file], room = self.allocation[file], room - stored
+        still_pinned = [file for file in self.pins if file in kept]
+        return self.model_copy(update={"allocation": kept, "pins": still_pinned})
 
 
 def helper_folder(state: Path, helper: str) -> Path:

@@ -107,9 +107,6 @@ class Round:
             replies = yield self._ask({h: {} for h, x in enumerate(helpers) if x.id in unknown})
             self.held |= {h: r for h, r in replies.items() if isinstance(r, Allocation)}
         self._before = as_array(scenario, {h: held.allocation for h, held in self.held.items()})
-        sizes = np.array([file.size for file in scenario.files])
-        # A file may have grown in the scenario since a helper stored it.
-        self._before[self._before @ sizes > [h.cache * (1 + 1e-9) for h in helpers]] = 0
 
     def _plan(self) -> Generator[Questions, Replies, None]:
         scenario, operation = self.scenario, self.operation
@@ -127,12 +124,8 @@ class Round:
             target: PlanArrays = end.value
         self._arrays, self._settled = target, True
         if operation:
-            before, budget = self._before, operation.budget
-            self._arrays = refill(
-                target, before, pinned, budget=budget, min_gain=operation.min_gain
-            )
-            self._settled = self._arrays is target or np.array_equal(
-                self._arrays.allocation, before
+            self._arrays, self._settled = refill(
+                target, self._before, pinned, budget=operation.budget, min_gain=operation.min_gain
             )
 
     def _have_adopted(self) -> Generator[Questions, Replies, None]:

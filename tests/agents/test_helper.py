@@ -130,10 +130,13 @@ def test_an_allocation_is_confirmed_only_once_it_is_saved():
     assert (type(confirmation), saved[0].allocation) == (Allocation, {"f": 1})
 
 
-def test_a_helper_whose_cache_has_shrunk_starts_empty():
-    state = HelperState(round=4, allocation={"f": 1}, sizes={"f": 300})
-    allocation, status = HelperAgent(SETTINGS, state=state).connected(0)
-    assert (allocation.allocation, status.round) == ({}, 4)
+def test_a_helper_whose_cache_has_shrunk_keeps_what_fits_and_its_pins_first():
+    sizes = {"large": 150, "small": 50, "pin": 100, "huge pin": 300}
+    state = HelperState(
+        round=4, allocation=dict.fromkeys(sizes, 1), sizes=sizes, pins=["pin", "huge pin"]
+    )
+    held, status = HelperAgent(SETTINGS, state=state).connected(0)
+    assert (held.allocation, held.pins, status.round) == ({"pin": 1, "small": 1}, ["pin"], 4)
 
 
 def test_ids_stay_inside_the_state_folder_and_apart(tmp_path):

@@ -70,7 +70,7 @@ def test_a_helper_whose_holdings_are_unknown_is_asked_before_planning(script):
     assert script.confirm(orders)[-1].moved_bytes == 10
 
 
-def test_holdings_that_no_longer_fit_count_as_lost(script):
+def test_holdings_that_no_longer_fit_are_cut_down(script):
     script.hear(status("a"), holding("a", allocation={"news": 1, "film": 1}))
     orders = script.hear(status("b"), holding("b")) + script.wait(BEAT)
     assert orders[0].adopt == {"news": 1}
@@ -265,6 +265,15 @@ def test_each_round_gets_the_whole_budget_until_the_plan_is_reached():
     summaries = [script.confirm(script.gather())[-1]]
     summaries += [script.confirm(script.wait(60))[-1] for _ in range(2)]
     assert [(s.moved_bytes, s.macro_bytes) for s in summaries] == [(10, 20), (10, 0), (0, 0)]
+
+
+def test_after_a_quiet_spell_a_cache_with_room_keeps_what_nobody_asks_for():
+    script = Script(
+        state=CoordinatorState(demand={"ann": {"film": 1}, "bob": {}}), routing="facility"
+    )
+    script.hear(status("a", cache=100), holding("a", allocation={"news": 1}, pins=["news"]))
+    order, _ = script.hear(status("b"), holding("b")) + script.wait(BEAT)
+    assert (order.adopt, order.pins) == ({"news": 1, "film": 1}, ["news", "film"])
 
 
 def test_a_summary_has_what_was_reported_since_the_one_before(committed):

@@ -56,9 +56,9 @@ def tables(messages):
 class Script:
     """Each method returns what the coordinator published in answer."""
 
-    def __init__(self, scenario=PAIR, *, once=False, state=None, **pace):
+    def __init__(self, scenario=PAIR, *, once=False, state=None, routing="popular", **pace):
         operation = Operation(**{"period": 60, "patience": 5 * BEAT} | pace)
-        options = Options(storage="aca", routing="popular")
+        options = Options(storage="aca", routing=routing)
         self.agent = Coordinator(scenario, options, operation, once=once, state=state)
         self.agent.claim.session = self.agent.publisher._session = SESSION
         self.now = 0.0
