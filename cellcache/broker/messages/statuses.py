@@ -46,6 +46,9 @@ class HelperStatus(Status, HelperMessage):
     bandwidth: Bytes | None = None
     lat: float | None = Field(None, ge=-90, le=90)
     lon: float | None = Field(None, ge=-180, le=180)
+    abilities: list[str] = []
+    """What it can do that the first release could not. It is sent nothing that needs more.
+    `bundles`: solve on bundles of files, and adopt an allocation by bundle."""
 
 
 class Drain(HelperMessage):
