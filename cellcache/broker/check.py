@@ -115,9 +115,9 @@ async def check_retaining(
     This only reads: the service's `own` status, which it has published, or else the coordinator's,
     if there is one.
     """
-    kind, helper, _ = own or Subscription(CoordinatorStatus)
+    read = own or Subscription(CoordinatorStatus)
     async with session(connection, timeout=patience) as client:
-        status = topic(connection.site, kind, helper)
+        status = topic(connection.site, read.kind, read.helper)
         await _Probe(client, connection).try_reading(status, is_published=own is not None)
 
 

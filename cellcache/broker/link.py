@@ -92,12 +92,11 @@ async def connect(
 ) -> AsyncIterator[Link]:
     """Connect and subscribe. A failure, now or inside the block, raises `LinkError`."""
     codec = Codec(connection.site)
-    filters = [_filter(subscription, connection.site) for subscription in subscriptions]
     last_words = codec.encode(will)[0] if will else None
     async with session(connection, last_words=last_words, timeout=timeout) as client:
         async with client.while_connected():
-            for start in range(0, len(filters), FILTERS_AT_ONCE):
-                await _subscribe(client, filters[start : start + FILTERS_AT_ONCE], connection)
+            for start in range(0, len(subscriptions), FILTERS_AT_ONCE):
+                await _subscribe(client, subscriptions[start : start + FILTERS_AT_ONCE], connection)
         yield Link(client, codec)
 
 
@@ -141,10 +140,14 @@ def _filter(subscription: Subscription, site: str) -> str:
     return name.removesuffix("/#") if issubclass(subscription.kind, Status) else name
 
 
-async def _subscribe(client: Client, filters: list[str], connection: Connection) -> None:
+async def _subscribe(
+    client: Client, wanted: Sequence[Subscription], connection: Connection
+) -> None:
+    filters = [_filter(subscription, connection.site) for subscription in wanted]
     codes = await client.subscribe([(name, 0) for name in filters])
-    for name, code in zip(filters, codes, strict=False):
-        if getattr(code, "value", code) == REFUSED:  # paho gives a number, or a ReasonCode
+    for subscription, name, code in zip(wanted, filters, codes, strict=False):
+        is_refused = getattr(code, "value", code) == REFUSED  # a number, or paho's ReasonCode
+        if is_refused and not subscription.optional:
             raise Refused(
                 f"the broker at {connection.broker} refuses a subscription to {name}: "
                 "let this login read it, in the broker's ACL"

@@ -22,6 +22,8 @@ class Subscription(NamedTuple):
     helper: str | None = None
     parts_only: bool = False
     """For the sender of a retained topic, which needs to learn of left-over parts alone."""
+    optional: bool = False
+    """The agent can do without it, if the broker refuses."""
 
     def filter(self, site: str) -> str:
         return topic(site, self.kind, self.helper) + ("/+" if self.parts_only else "/#")

@@ -1,12 +1,15 @@
 """What the link does before it carries messages."""
 
+import asyncio
 import shutil
 import subprocess
+from contextlib import nullcontext
 
 import pytest
 
 from cellcache.broker.client import Client
 from cellcache.broker.link import LinkError, connect
+from cellcache.broker.messages.rounds import Summary
 from cellcache.broker.topics import KINDS, Subscription
 from cellcache.config.settings import Connection
 from tests.support.brokers import Mosquitto, system_program
@@ -48,3 +51,21 @@ async def test_no_subscribe_has_more_filters_than_aws_iot_takes(mosquitto, monke
     async with connect(Connection(broker=mosquitto.url), [Subscription(kind) for kind in KINDS]):
         assert max(sizes) == 8
         assert sum(sizes) == len(KINDS)
+
+
+@pytest.mark.parametrize("optional", [False, True])
+async def test_a_refused_subscription_is_named_unless_it_is_optional(optional):
+    async def refusing(reader, writer):
+        await reader.read(1000)
+        writer.write(b"\x20\x02\x00\x00")  # CONNACK, accepted
+        subscribe = await reader.read(1000)
+        writer.write(b"\x90\x03" + subscribe[2:4] + b"\x80")  # SUBACK, failure
+        await reader.read(1000)
+        writer.close()
+
+    async with await asyncio.start_server(refusing, "127.0.0.1", 0) as server:
+        connection = Connection(broker=f"mqtt://127.0.0.1:{server.sockets[0].getsockname()[1]}")
+        refusal = pytest.raises(LinkError, match=r"refuses a subscription to \S+/summary")
+        with nullcontext() if optional else refusal:
+            async with connect(connection, [Subscription(Summary, optional=optional)]):
+                pass
