@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from cellcache.agents.bandwidth import Bandwidth, Charge, Key
 from cellcache.agents.state import HelperState
 from cellcache.agents.stock import Stock
-from cellcache.broker.messages.requests import Cause, Request
+from cellcache.broker.messages.requests import Cause, Request, Requests
 from cellcache.broker.messages.rounds import Routes
 from cellcache.broker.tally import Tally, saturated
 from cellcache.config.plan import COMPLETE
@@ -76,11 +76,27 @@ class Admission:
         self.table = table
         self._bandwidth.follow(table, self.sizes)
 
-    def meet(self, request: Request, *, held: float = 1) -> float:
-        """Return the share that a moving user gets in this slot, u^k of eq. (2)."""
+    def serve(self, batch: Requests) -> list[float]:
+        """Return what each request of a batch is given."""
+        for miss in batch.misses or ():
+            self.offer(miss.file, miss.size)
+        told = batch.misses is not None
+        return [
+            self.meet(request, told=told)
+            if request.moving
+            else self.admit(request, batch.period, told=told)
+            for request in batch.requests
+        ]
+
+    def meet(self, request: Request, *, held: float = 1, told: bool = False) -> float:
+        """Return the share that a moving user gets in this slot, u^k of eq. (2).
+
+        `told` says that the user will send word if the request ends as a miss.
+        """
         per_slot = self.state.slot_bytes / request.size
         unseen = min(held, self.holdings.get(request.file, 0)) - request.contacts * per_slot
         share = max(0.0, min(unseen, per_slot, 1 - request.collected))
+        self._learn_from(request, gives=share > 0 and not request.contacts, told=told)
         if request.previous is None:
             self._starts[request.file] += request.count
         else:
@@ -94,18 +110,19 @@ class Admission:
                 self._moving.count(request.count, request.size, cause)
         return share
 
-    def admit(self, request: Request, period: int, *, held: float = 1) -> int:
+    def admit(self, request: Request, period: int, *, held: float = 1, told: bool = False) -> int:
         """Return how many of a stationary user's requests are served in this period."""
         self._bandwidth.enter(period)
         key, size, count = (request.user, request.file), request.size, request.count
-        self._demand[request.user][request.file] += count
-        if not self.is_pinned(request.file) or held < COMPLETE:
-            self._crowd.count(count, size, "not_cached")
-            return 0
-        served = int(min(count * size, self._bandwidth.left(key, size))) // size
+        if request.previous is None:
+            self._demand[request.user][request.file] += count
+        has_it = self.is_pinned(request.file) and held >= COMPLETE
+        served = int(min(count * size, self._bandwidth.left(key, size))) // size if has_it else 0
         self._bandwidth.charge(key, size, served * size)
         self._crowd.count(served, size)
-        self._crowd.count(count - served, size, "bandwidth")
+        if not request.onward:
+            self._crowd.count(count - served, size, "bandwidth" if has_it else "not_cached")
+        self._learn_from(request, gives=served > 0, told=told)
         return served
 
     def begin(
@@ -118,11 +135,13 @@ class Admission:
         *,
         held: bool,
         first: bool,
+        storable: bool = True,
     ) -> Transfer:
         """Set aside the `length` bytes of an answer. Each transfer must be passed to `end`.
 
         Only the `first` answer of a viewing counts as a request. A player that seeks asks again
-        before it hangs up, so a later answer may use what an earlier one has set aside.
+        before it hangs up, so a later answer may use what an earlier one has set aside. A
+        file that is not `storable` is kept out of the forecast.
         """
         self._bandwidth.enter(period)
         key = user, file
@@ -131,7 +150,8 @@ class Admission:
         cause: Cause | None = "not_cached" if not held else None if allowed else "bandwidth"
         if first:
             self._crowd.count(1, 0, cause)
-            self._stock.use(file, size, first=True)
+            if storable:
+                self._changed(self._stock.begin(file, size))
             if user and self._crowd.requests <= NOTED_REQUESTS:
                 self._demand[user][file] += 1
         charged = length if allowed else 0
@@ -182,6 +202,14 @@ class Admission:
         }
         self._clear_notes()
         return notes
+
+    def _learn_from(self, request: Request, *, gives: bool, told: bool) -> None:
+        if request.previous is None and request.count:
+            self._changed(self._stock.begin(request.file, request.size, request.count))
+            if not (told or self._stock.is_whole(request.file)):
+                self.offer(request.file, request.size)
+        elif gives:
+            self._stock.hit(request.file, request.size)
 
     def _changed(self, files: Iterable[str]) -> None:
         if files := set(files):

@@ -23,8 +23,12 @@ class Stock:
         """Say whether the crowd may be served a file."""
         return file in self._pins
 
-    def use(self, file: str, size: int, *, first: bool) -> None:
-        """Note a request that began here or, if not the `first`, got some of its bytes here."""
+    def begin(self, file: str, size: int, count: int = 1) -> Iterable[str]:
+        """Note requests that begin here, and return the files whose share changes."""
+        return ()
+
+    def hit(self, file: str, size: int) -> None:
+        """Note a request that began elsewhere, and gets some of its bytes here."""
 
     def offer(self, file: str, size: int) -> Iterable[str]:
         """Consider a file that a miss brings past, and return the files whose share changes."""

@@ -27,13 +27,22 @@ class Request(Record):
     count: Number = 1
     """How many such requests there are."""
     previous: Id | None = None
-    """The helper of the slot before; none in the first slot."""
+    """The helper of the slot before, or the one that a stationary user tried before, if any."""
     collected: Fraction = 0
     """The share of the file collected so far."""
     contacts: Number = 0
     """How many earlier slots of this download were spent at this helper."""
     last: bool = False
     """This is the last slot, so this helper records the outcome."""
+    onward: bool | None = None
+    """A stationary user who is not served here will try another helper, so it is no miss yet."""
+
+
+class Miss(Record):
+    """A request that began at this helper and was left incomplete. Its file passes through."""
+
+    file: Id
+    size: FileSize
 
 
 class Requests(HelperMessage):
@@ -46,6 +55,8 @@ class Requests(HelperMessage):
     period: Number
     """When the users' current period began, in milliseconds of Unix time."""
     requests: list[Request]
+    misses: list[Miss] | None = None
+    """How earlier requests ended. If absent, a helper takes its own shortfalls for misses."""
 
 
 class Responses(HelperMessage):
@@ -79,8 +90,6 @@ class Report(Message):
     crowd: Outcomes = Outcomes()
     demand: dict[Id, dict[Id, Number]] = {}
     """Stationary users' requests, by user and file."""
-    sizes: dict[Id, FileSize] = {}
-    """The sizes of files in `demand` that no helper has seen asked for."""
 
 
 class Observations(Report, HelperMessage):
