@@ -55,7 +55,7 @@ class HelperAgent(Agent):
         if not fits(state.allocation, state.sizes, settings.cache):
             log.warning("helper %r drops files: its cache has become too small", self.id)
             state = state.within(settings.cache)
-        self.admission = Admission(state)
+        self.admission = Admission(state, settings.bandwidth)
         self.origin: OriginStatus | None = None
         """Where real content comes from, if the fleet has any."""
         self._save = save

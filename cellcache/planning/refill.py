@@ -66,8 +66,8 @@ def _with_leftovers(target: PlanArrays, needed: Floats, held: Floats) -> Floats:
     """Add to an allocation all that is `held` and still has room, the most wanted first."""
     sizes, allocation = target.sizes, needed.copy()
     room = _caches(target) * (1 + ROUNDING) - needed @ sizes
-    order = np.argsort(-_interest(target), kind="stable")
-    for file in order[(held > needed).any(axis=0)[order]].tolist():
+    left_over = np.flatnonzero((held > needed).any(axis=0))
+    for file in left_over[np.argsort(-_interest(target)[left_over], kind="stable")].tolist():
         extra = (held[:, file] - needed[:, file]) * sizes[file]
         stays = (extra > 0) & (extra <= room)
         allocation[stays, file] = held[stays, file]
