@@ -1,9 +1,9 @@
 """The helper: one small cell's cache, as an agent that plans with the fleet and serves its users.
 
-`helper` is the agent, and every message reaches it first. In a round it answers the coordinator's
-questions with its own mathematics, and then adopts an allocation, which `state` keeps across
-restarts. `admission` serves users' requests from that allocation and the routing table, within the
-helper's rate and bandwidth, and counts them for the next report.
+`helper` is the agent, and every message reaches it first. As a `participant` in a round it answers
+the coordinator's questions with its own mathematics, and then adopts an allocation, which `state`
+keeps across restarts. `admission` serves users' requests from that allocation and the routing
+table, within the helper's rate and bandwidth, and counts them for the next report.
 
 Where the fleet has real content, `store_sync` brings the disk in step with the allocation, and
 `http_server` gives out the bytes that `admission` allows. `host` runs many helpers in one process.

@@ -2,9 +2,9 @@
 
 `coordinator` is the agent, and every message reaches it first. It hands statuses and allocations
 to `membership`, and reports to `observations`, which `estimates` folds into the scenario. When
-`timing` says that a round is due, `rounds` plans on a snapshot of both. Each step of the round
-goes out to the helpers through a `poll`, and the result through `publisher`. `service` adds the
-connection and the state folder.
+`timing` says that a round is due, `rounds` plans on a snapshot of both. The `driver` takes it
+from step to step, each of which goes out to the helpers through a `poll`, and the result goes out
+through `publisher`. `service` adds the connection and the state folder.
 
 Theory of operation
 -------------------

@@ -2,11 +2,10 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable
 from functools import partial
 
-from cellcache.broker.agent import Actions, Agent, Job, StatusClaim
+from cellcache.broker.agent import Actions, Agent, StatusClaim
 from cellcache.broker.messages.base import MAX_NUMBER, HelperMessage, Message
 from cellcache.broker.messages.requests import MacroObservations, Observations
 from cellcache.broker.messages.rounds import (
@@ -19,30 +18,20 @@ from cellcache.broker.messages.rounds import (
 )
 from cellcache.broker.messages.statuses import CoordinatorStatus, HelperStatus
 from cellcache.broker.topics import Subscription
-from cellcache.config.errors import CellcacheError, InputError
+from cellcache.config.errors import InputError
 from cellcache.config.scenario import Scenario
 from cellcache.config.settings import Operation
+from cellcache.coordinator.driver import RoundDriver, silence_of
 from cellcache.coordinator.estimates import CoordinatorState
 from cellcache.coordinator.membership import Roster, name_some
 from cellcache.coordinator.observations import Observer
-from cellcache.coordinator.poll import Poll
 from cellcache.coordinator.publisher import Publisher
-from cellcache.coordinator.rounds import Questions, Round, RoundResult
+from cellcache.coordinator.rounds import Round, RoundResult
 from cellcache.coordinator.timing import LinkClock, Schedule
 from cellcache.planning.mobility.solvers import SOLVERS
 from cellcache.planning.planner import Options
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(eq=False)
-class _Running:
-    """A round that is under way."""
-
-    round: Round
-    started_at: float
-    poll: Poll | None = None
-    gone: set[str] = field(default_factory=set)
 
 
 class Coordinator(Agent):
@@ -87,7 +76,7 @@ class Coordinator(Agent):
         self._schedule = Schedule(operation)
         self.tick_seconds = min(self._clock.beat, operation.period) / 10
         self._latest_round = state.round if state else 0
-        self._running: _Running | None = None
+        self._running: RoundDriver | None = None
         self._available: set[str] = set()
         self._last_change = 0.0  # of membership, on the link clock
         self._has_rival = self._must_restate = False
@@ -142,6 +131,7 @@ class Coordinator(Agent):
         """Round numbers only rise, whatever a restart has lost: start again if ours is behind."""
         self._latest_round = max(self._latest_round, number)
         if self._running and number + committed > self._running.round.number:
+            self._running.abandon()
             self._running = None
             self._schedule.changed(now)
 
@@ -167,26 +157,24 @@ class Coordinator(Agent):
         if member.status is None or reply.session != member.status.session:
             return []
         member.heard_at = self._clock.time
-        if self._running and self._running.poll:
-            self._running.poll.take(reply, self._clock.time)
+        if self._running:
+            self._running.take(reply)
         return self._review(reply.helper, now) if isinstance(reply, Allocation) else self._pursue()
 
     def _deal_with_silence(self, now: float) -> Actions:
         link_time = self._clock.time
         silent = {helper for helper, member in self.roster.items() if member.is_overdue(link_time)}
         repeated: Actions = []
-        if self._running and (poll := self._running.poll):
-            if poll.quiet_for(link_time) > self._operation.patience:
-                silent.update(poll.silent())
-            elif poll.quiet_for(link_time) > 1.5 * self._clock.beat:
-                repeated = poll.ask_again()
+        if self._running:
+            unanswering, repeated = self._running.chase(self._operation.patience)
+            silent.update(unanswering)
         lull = link_time - self._last_change
         if 1.5 * self._clock.beat < lull <= self._operation.patience:
             repeated = [*repeated, *self._roll_call()]
         elif lull > self._operation.patience and self._once and not (self._running or self.outcome):
             silent.update(self.roster.keys() - self._available)
         if silent and self._once:
-            raise _silence(silent)
+            raise silence_of(silent)
         if silent:
             log.warning("going on without silent helpers: %s", name_some(silent))
         for helper in silent:
@@ -203,15 +191,13 @@ class Coordinator(Agent):
 
     def _review(self, helper: str, now: float) -> Actions:
         """Act on news of a helper: withdraw routes that it cannot serve, and plan for a change."""
-        member, running = self.roster[helper], self._running
+        member = self.roster[helper]
         if member.has_changed():
             self._schedule.changed(now)
             self._last_change = self._clock.time
             (self._available.add if member.offer else self._available.discard)(helper)
-            if running and helper in running.round.members:
-                running.gone.add(helper)
-                if running.poll:
-                    running.poll.drop(helper)
+            if self._running:
+                self._running.drop(helper)
         servable = member.servable
         withdrawn = [] if servable is None else self.publisher.withdraw(helper, servable)
         return [*withdrawn, *self._pursue()]
@@ -239,56 +225,26 @@ class Coordinator(Agent):
             operation=None if self._once else self._operation,
             previous=self.outcome,
         )
-        self._running = _Running(begun, now)
-        return [Job(partial(begun.advance, None), partial(self._ask, self._running))]
-
-    def _ask(self, running: _Running, questions: Questions | None, _now: float) -> Actions:
-        if running is not self._running:
-            return []
-        if self._once and running.gone:
-            raise _silence(running.gone)
-        if questions is None:
-            return self._conclude(running)
-        questions = {h: asked for h, asked in questions.items() if h not in running.gone}
-        running.poll = Poll(questions, self._clock.time)
-        withdrawn = [
-            table
-            for helper, asked in questions.items()
-            if asked.adopt is not None
-            for table in self.publisher.withdraw(helper, asked.adopt)
-        ]
-        return [*withdrawn, *self._pursue()]
+        commit = partial(self._commit, begun, now)
+        self._running = RoundDriver(
+            begun, self.publisher, self._clock, commit, needs_everyone=self._once
+        )
+        return self._running.start()
 
     def _pursue(self) -> Actions:
-        running = self._running
-        if running is None or running.poll is None:
-            return []
-        if not running.poll.is_complete:
-            return running.poll.send_more()
-        replies, running.poll = running.poll.replies, None
-        return [Job(partial(running.round.advance, replies), partial(self._ask, running))]
+        return self._running.pursue() if self._running else []
 
-    def _conclude(self, running: _Running) -> Actions:
-        work = partial(running.round.conclude, frozenset(running.gone))
-        return [Job(work, partial(self._commit, running))]
-
-    def _commit(self, running: _Running, outcome: RoundResult, now: float) -> Actions:
-        if running is not self._running:
-            return []
-        if not running.gone <= outcome.absent:  # more have left while it was being worked out
-            return self._conclude(running)
-        if self._once and outcome.absent:
-            raise _silence(outcome.absent)
+    def _commit(self, ended: Round, started_at: float, outcome: RoundResult, now: float) -> Actions:
         self._running, self.outcome = None, outcome
-        used = running.round.members.keys() - outcome.absent
+        used = ended.members.keys() - outcome.absent
         drained = self.roster.draining() - used
         moving, crowd = self.observer.take_outcomes()
         summary = Summary(
-            round=running.round.number,
-            step=running.round.step,
+            round=ended.number,
+            step=ended.step,
             session=self.claim.session,
             committed_at=time.time(),
-            seconds=now - running.started_at,
+            seconds=now - started_at,
             period_seconds=self._operation.period,
             storage=self._options.storage,
             routing=self._options.routing,
@@ -305,7 +261,3 @@ class Coordinator(Agent):
     def _status(self, *, online: bool = True) -> CoordinatorStatus:
         fields = self.claim.fields(self._clock.beat)
         return CoordinatorStatus(round=self._latest_round, online=online, **fields)
-
-
-def _silence(helpers: Iterable[str]) -> CellcacheError:
-    return CellcacheError(f"these helpers stayed silent or left the round: {name_some(helpers)}")

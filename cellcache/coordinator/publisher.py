@@ -1,9 +1,10 @@
 """What the coordinator has published for all to read: the scenario, the tables, the summary."""
 
 import time
+from collections.abc import Iterable
 
 from cellcache.broker.messages.base import Message
-from cellcache.broker.messages.rounds import CurrentScenario, Routes, Summary
+from cellcache.broker.messages.rounds import CurrentScenario, Routes, Statistics, Summary
 from cellcache.config.plan import COMPLETE, Holdings, Plan, Route
 from cellcache.config.scenario import Scenario
 
@@ -36,6 +37,11 @@ class Publisher:
                 tables[route.helper].append(route)
             messages += [self._table(helper, routes) for helper, routes in tables.items()]
         return [*messages, summary]
+
+    def prepare(self, steps: Iterable[Statistics]) -> list[Message]:
+        """Return what must precede some steps: the withdrawal of routes to what they evict."""
+        orders = ((step.helper, step.adopt) for step in steps if step.adopt is not None)
+        return [table for helper, keeping in orders for table in self.withdraw(helper, keeping)]
 
     def withdraw(self, helper: str, keeping: Holdings) -> list[Routes]:
         """Withdraw a helper's routes to all but the whole files that it is `keeping`."""
