@@ -98,3 +98,23 @@ def test_each_request_is_in_exactly_one_report(admission):
     assert admission.take_notes() is None
     admit(admission, "ann")
     assert admission.take_notes()["demand"] == {"ann": {"pin": 1}}
+
+
+def test_a_route_gives_no_more_than_is_asked_for(admission):
+    assert [admit(admission, "ann") for _ in range(6)] == [1, 1, 1, 1, 1, 0]
+
+
+def test_spare_bandwidth_is_not_given_when_the_period_has_none_left(admission):
+    admission.follow(table(ann=5))
+    assert admit(admission, "ann", 4) == 4
+    admission.follow(table(bob=1))
+    assert admit(admission, "bob", 9) == 1
+
+
+def test_a_report_adds_up_repeated_requests_and_names_their_period(admission):
+    for _ in range(2):
+        admit(admission, "ann", 2, period=7)
+        admission.meet(Request(user="u", file="half", size=100, count=3))
+    notes = admission.take_notes()
+    assert (notes["period"], notes["starts"]) == (7, {"half": 6})
+    assert notes["demand"] == {"ann": {"pin": 4}}

@@ -144,3 +144,22 @@ def test_ids_stay_inside_the_state_folder_and_apart(tmp_path):
     folders = [helper_folder(tmp_path, helper).resolve() for helper in ids]
     assert {folder.parent for folder in folders} == {tmp_path / "helpers"}
     assert len({folder.name.lower() for folder in folders}) == len(ids)
+
+
+def test_an_allocation_says_what_is_pinned_and_how_many_bytes_are_stored(helper):
+    held, _ = helper.connected(0)
+    assert (held.pins, held.stored_bytes) == (["whole"], 150)
+
+
+def test_a_drained_helper_whose_cache_has_shrunk_is_still_drained():
+    state = HelperState(allocation={"f": 1}, sizes={"f": 300}, draining=True)
+    assert HelperAgent(SETTINGS, state=state).connected(0)[-1].draining
+
+
+def test_a_helper_listens_to_no_other_helpers_topics(helper):
+    wanted = {
+        each.filter("site").removeprefix("cellcache/v1/site/") for each in helper.subscriptions
+    }
+    about_helpers = {topic for topic in wanted if topic.startswith("helpers/")}
+    assert all(topic.startswith("helpers/h/") for topic in about_helpers)
+    assert {"helpers/h/allocation/+", "helpers/h/statistics/#"} <= about_helpers

@@ -114,3 +114,26 @@ def test_any_map_gives_a_message_or_a_refusal(kind, data):
     except MalformedMessage as error:
         message = str(error)
     assert isinstance(message, kind | str)
+
+
+def test_two_sets_of_parts_that_interleave_are_both_read():
+    old, new = (Codec("default").encode(allocation(15_000, number)) for number in (1, 2))
+    packets = [packet for pair in zip(old, new, strict=True) for packet in pair]
+    assert [message.round for message in decoded(packets)] == [1, 2]
+
+
+def test_a_part_that_was_damaged_spoils_its_set():
+    *packets, last = Codec("default").encode(allocation(15_000))
+    damaged = last._replace(payload=last.payload.replace(b"file 14999", b"file 1499x"))
+    with pytest.raises(MalformedMessage, match="digest"):
+        decoded([*packets, damaged])
+
+
+@pytest.mark.parametrize("limit", [("MAX_WAITING_BYTES", 500_000), ("MAX_PARTS", 4)])
+def test_unfinished_sets_are_forgotten_oldest_first_and_only_past_the_limit(monkeypatch, limit):
+    sets = [Codec("default").encode(allocation(8_000, number)) for number in range(12)]
+    monkeypatch.setattr(f"cellcache.broker.codec.{limit[0]}", limit[1])
+    finished = [packet for packets in sets[:6] for packet in (packets[0], *packets)]
+    begun, ends = ([packets[part] for packets in sets[6:]] for part in (0, 1))
+    read = decoded([*finished, *begun, *reversed(ends)])
+    assert [message.round for message in read] == [0, 1, 2, 3, 4, 5, 11, 10, 9, 8]

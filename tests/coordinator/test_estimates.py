@@ -84,3 +84,23 @@ def test_state_about_helpers_and_files_that_are_gone_still_gives_a_valid_scenari
     scenario = Scenario.model_validate(informed(SCENARIO, state).model_dump())
     assert (scenario.popularity, scenario.mobility.transitions["a"]) == ({"new": 1}, {"b": 1})
     assert scenario.mobility.initial == SCENARIO.mobility.initial
+
+
+def test_a_row_of_the_chain_fades_ten_times_as_fast_as_where_requests_begin():
+    reports = (seen("b", n, starts={"old": 50}, handovers={"a": 5}) for n in (1, 2))
+    mobility = learned(*reports).mobility
+    assert mobility.transitions["a"]["a"] == pytest.approx(0.6 / math.e)
+    assert mobility.initial["a"] == pytest.approx(0.5 / math.e)
+
+
+def test_what_a_round_has_no_reports_on_stays_as_it_was_learned():
+    observer = Observer(SCENARIO, CoordinatorState(), memory=100)
+    observer.observe(seen("b", 1, starts={"new": 100}, handovers={"a": 5}))
+    observer.observe(seen("c", 1, starts={"new": 100}))
+    first = observer.update(1, ())()
+    observer.observe(seen("a", 1, handovers={"b": 5}))
+    second = observer.update(2, ())()
+    assert second.popularity == pytest.approx(first.popularity)
+    assert second.helpers[2].popularity == pytest.approx(first.helpers[2].popularity)
+    assert second.mobility.initial == pytest.approx(first.mobility.initial)
+    assert second.mobility.transitions["a"] == pytest.approx(first.mobility.transitions["a"])

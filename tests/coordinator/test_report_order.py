@@ -68,3 +68,14 @@ def test_evidence_is_learned_once_and_the_round_is_saved_before_it_is_used():
     observer = after(*reports, save=saved.append)
     assert [anns_requests(observer, number)["film"] for number in (4, 5)] == [4, 4]
     assert [state.round for state in saved] == [4, 5]
+
+
+def test_every_closed_period_halves_what_came_before_within_a_round_and_across_rounds():
+    def asking(*periods):
+        return [report(n, period=n, demand={"ann": {"film": 64}}) for n in periods]
+
+    observer = after(*asking(1, 2, 3, 4))
+    assert anns_requests(observer)["film"] == 64 * 7 / 8
+    for each in asking(5):
+        observer.observe(each)
+    assert anns_requests(observer)["film"] == 64 * 15 / 16
