@@ -12,13 +12,13 @@ from cellcache.planning.routing.problem import RoutingProblem, RoutingResult
 
 def popular(problem: RoutingProblem, **_: object) -> RoutingResult:
     """Each helper caches what the users in its range ask for most."""
-    cached = problem.network.cached(most_requested(problem.network))
+    cached = problem.network.caches(most_requested(problem.network))
     return RoutingResult(cached, route(problem, cached))
 
 
 def greedy(problem: RoutingProblem, **_: object) -> RoutingResult:
     """FemtoCaching: cache, again and again, the file that puts the most new requests in reach."""
-    cached = problem.network.cached(most_covering(problem.network))
+    cached = problem.network.caches(most_covering(problem.network))
     return RoutingResult(cached, route(problem, cached))
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellcache.config.arrays import Bools, Ints
-from cellcache.planning.routing.network import totals
+from cellcache.planning.routing.caches import Caches
 from cellcache.planning.routing.problem import RoutingProblem
 
 
@@ -17,7 +17,9 @@ class Traffic:
     bytes: int
 
 
-def macro_causes(problem: RoutingProblem, cached: Bools, routes: Ints) -> dict[str, Traffic]:
+def macro_causes(
+    problem: RoutingProblem, cached: Bools | Caches, routes: Ints
+) -> dict[str, Traffic]:
     """Split a valid plan's macro traffic by the first thing that each request lacks.
 
     The keys are `no_helper_in_range`, `not_cached_in_range` and `out_of_bandwidth`. The last is
@@ -27,7 +29,7 @@ def macro_causes(problem: RoutingProblem, cached: Bools, routes: Ints) -> dict[s
     size = problem.file_bytes[file]
     row, helper = problem.helpers_in_range(user)
     in_range = np.bincount(row, minlength=len(user)) > 0
-    held = totals(row, cached[helper, file[row]].astype(np.int64), len(user)) > 0
+    held = np.bincount(row[Caches.of(cached).holds(helper, file[row])], minlength=len(user)) > 0
 
     def traffic(rows: Bools) -> Traffic:
         return Traffic(int(count[rows].sum()), int(count[rows] @ size[rows]))

@@ -25,4 +25,4 @@ def exact(problem: RoutingProblem, *, time_limit: float | None, **_: object) -> 
     if best.served < answer.bound:
         others = (place(network, rule(network)) for rule in (most_requested, most_covering))
         best = max(best, *others, key=lambda placement: placement.served)
-    return problem.result(network.cached(best.opened), best.flow, answer.bound)
+    return problem.result(best.opened, best.flow, answer.bound)

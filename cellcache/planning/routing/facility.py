@@ -8,12 +8,12 @@ import numpy as np
 from cellcache.config.arrays import Bools, Floats
 from cellcache.planning.routing.baselines import most_requested
 from cellcache.planning.routing.best_replies import reply_in_turn
+from cellcache.planning.routing.caches import Caches
 from cellcache.planning.routing.flow import Placement, place
 from cellcache.planning.routing.network import Network, running_totals
 from cellcache.planning.routing.prices import Relaxation, facility_values, upper_bound
 from cellcache.planning.routing.problem import RoutingProblem, RoutingResult
 from cellcache.planning.routing.program import optimise
-from cellcache.planning.routing.reduction.construction import Reduction
 
 _CLOSED_GAP = 0.002  # the search stops here
 _SMALL_GAP = 0.005  # HiGHS finishes a small crowd that annealing leaves above this
@@ -27,13 +27,13 @@ _NOISE = 0.07  # in the point at which each x tips towards 1
 
 
 def facility(
-    problem: RoutingProblem, *, seed: int, time_limit: float | None, start: Bools | None
+    problem: RoutingProblem, *, seed: int, time_limit: float | None, start: Bools | Caches | None
 ) -> RoutingResult:
     """Return a plan no worse than `popular`, with a bound on how far it is from the optimum."""
     deadline = math.inf if time_limit is None else time.monotonic() + time_limit
     network = problem.network
     arcs = len(network.arc_demand)
-    held = (np.zeros(problem.shape, bool) if start is None else start)[network.helper, network.file]
+    held = np.zeros(len(network.helper), bool) if start is None else network.opened(start)
     search, popular = _Search(network, deadline), most_requested(network)
     if held.any():  # cut down or topped up to the present caches
         search.offer(place(network, network.fill(2 * held + popular)))
@@ -50,14 +50,7 @@ def facility(
         if small and search.best is not inherited:
             search.branch(_SMALL_GAP)
 
-    cached, flow = network.cached(search.best.opened), search.best.flow
-    reduction = Reduction(problem)
-    if not reduction.obstacle:
-        # The search's answer is a solution of F_JCR, and Rules 1-3 make the plan of it. Rule 1
-        # also fills spare room with files that nobody wants, which are not worth their backhaul.
-        unblocked, flow, _ = reduction.rules(reduction.assignment(cached, flow))
-        cached &= unblocked
-    return problem.result(cached, flow, search.bound)
+    return problem.result(search.best.opened, search.best.flow, search.bound)
 
 
 class _Search:

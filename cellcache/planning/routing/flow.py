@@ -7,7 +7,9 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_flow
 
 from cellcache.config.arrays import Bools, Ints
+from cellcache.config.errors import InputError
 from cellcache.config.limits import MAX_BYTES
+from cellcache.planning.routing.caches import Caches
 from cellcache.planning.routing.network import Network
 from cellcache.planning.routing.problem import RoutingProblem
 from cellcache.planning.routing.program import optimise
@@ -29,10 +31,25 @@ class Placement:
     """Data."""
 
 
-def route(problem: RoutingProblem, cached: Bools) -> Ints:
-    """Return the best routes found for these caches. With equal sizes they are optimal."""
-    network = problem.network
-    placement = place(network, cached[network.helper, network.file])
+def route(problem: RoutingProblem, cached: Bools | Caches) -> Ints:
+    """Return the best routes found for fixed caches. With equal sizes they are optimal.
+
+    Args:
+        problem: The problem that a routing solver was given.
+        cached: A (helpers, files) array of booleans, true where a helper holds a file. Whether
+            those files fit the caches is not checked.
+
+    Returns:
+        Integer rows of user, file, helper and requests, within every range and bandwidth. All
+        other requests go to the macro station.
+
+    Raises:
+        InputError: If `cached` has another shape than (helpers, files).
+    """
+    caches, network = Caches.of(cached), problem.network
+    if caches.shape != problem.shape:
+        raise InputError(f"the caches have the shape {caches.shape}, and need {problem.shape}")
+    placement = place(network, network.opened(caches))
     return problem.routes(placement.flow)
 
 

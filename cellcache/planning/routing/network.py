@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from cellcache.config.arrays import Bools, Floats, Ints
+from cellcache.planning.routing.caches import Caches
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,11 +109,13 @@ class Network:
             arc_facility=(facilities.cumsum() - 1)[self.arc_facility[arcs]],
         )
 
-    def cached(self, opened: Bools) -> Bools:
-        """Return open facilities as (helpers, files)."""
-        cached = np.zeros((len(self.cache), len(self.size)), bool)
-        cached[self.helper[opened], self.file[opened]] = True
-        return cached
+    def caches(self, opened: Bools) -> Caches:
+        """Return the copies that the open facilities stand for."""
+        return Caches((len(self.cache), len(self.size)), self.helper[opened], self.file[opened])
+
+    def opened(self, cached: Bools | Caches) -> Bools:
+        """Return the facilities that these caches open."""
+        return Caches.of(cached).holds(self.helper, self.file)
 
     def ranked(self, score: Floats | Ints) -> Ints:
         """Return the facilities helper by helper, the highest score first, ties in file order."""

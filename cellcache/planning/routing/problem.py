@@ -10,6 +10,7 @@ import numpy as np
 from cellcache.config.arrays import Bools, Ints
 from cellcache.config.errors import InputError
 from cellcache.config.scenario import Scenario
+from cellcache.planning.routing.caches import Caches
 from cellcache.planning.routing.network import Network, running_totals, spans
 
 
@@ -53,11 +54,12 @@ class RoutingProblem:
         """Eq. (1): the bytes that the routes leave to the macro station."""
         return self.total_bytes - int(routes[:, 3] @ self.file_bytes[routes[:, 1]])
 
-    def fits(self, cached: Bools) -> Bools:
+    def fits(self, cached: Bools | Caches) -> Bools:
         """Eq. (2), for each helper."""
-        # Python's integers, since a catalogue can pass 2^63 bytes.
-        used = [sum(self.file_bytes[row].tolist()) for row in cached]
-        return np.array(used) <= self.cache_bytes
+        caches = Caches.of(cached)
+        used = np.zeros(len(self.cache_bytes), object)  # a catalogue can pass 2^63 bytes
+        np.add.at(used, caches.helper, self.file_bytes[caches.file].astype(object))
+        return used <= self.cache_bytes
 
     @cached_property
     def demand_of_request(self) -> Ints:
@@ -95,11 +97,13 @@ class RoutingProblem:
         position, index = spans((lengths.cumsum() - lengths)[users], lengths[users])
         return position, helpers[index]
 
-    def result(self, cached: Bools, flow: Ints, bound: int) -> "RoutingResult":
+    def result(self, opened: Bools, flow: Ints, bound: int) -> "RoutingResult":
         """Return the plan for a flow on `network`, where no plan serves more than `bound`."""
         routes = self.routes(flow)
         least = max(0, self.total_bytes - bound * self.unit_bytes)
-        return RoutingResult(cached, routes, min(least, self.macro_bytes(routes)))
+        return RoutingResult(
+            self.network.caches(opened), routes, min(least, self.macro_bytes(routes))
+        )
 
     def routes(self, flow: Ints) -> Ints:
         """Deal the requests on each arc of `network` to users, the earlier users first."""
@@ -140,18 +144,50 @@ class Repair:
     """Theorem 3: with the overflow sent to the macro station."""
 
 
+class _DenseWhenRead:
+    """A dataclass field that is given caches in either form, and reads as an array."""
+
+    def __set__(self, result: "RoutingResult", cached: Bools | Caches) -> None:
+        vars(result)["cached"] = cached
+
+    def __get__(self, result: "RoutingResult | None", owner: type) -> Bools:
+        if result is None:
+            raise AttributeError("cached")  # this tells `dataclass` that there is no default
+        fields = vars(result)
+        if isinstance(fields["cached"], Caches):
+            fields["cached"] = fields["cached"].dense()
+        cached: Bools = fields["cached"]
+        return cached
+
+
 @dataclass(frozen=True, eq=False)
 class RoutingResult:
-    """A valid plan."""
+    """A valid plan for a crowd: what every routing solver returns.
 
-    cached: Bools
-    """(helpers, files) x."""
-    routes: Ints
+    Args:
+        cached: A (helpers, files) array of booleans, true where a helper holds a file.
+        routes: Integer rows of user, file, helper and requests, as `route` returns them.
+        macro_bytes_lower_bound: Bytes that every valid plan leaves to the macro station, if the
+            solver proves such a figure.
+        repair: How a solution that exceeded capacities was made valid, if it had to be.
+
+    Nothing is checked here. The planner checks every plan against its scenario, and raises
+    `RuntimeError` for one that breaks a constraint.
+    """
+
+    cached: _DenseWhenRead = _DenseWhenRead()
+    """(helpers, files) x. The built-in solvers give `Caches`, and the array is made if read."""
+    routes: Ints  # type: ignore[misc]  # mypy takes the descriptor above for a default
     """(n, 4) user, file, helper, requests: y. All other requests go to the macro station."""
     macro_bytes_lower_bound: int | None = None
     """No valid plan sends less to the macro station."""
     repair: Repair | None = None
     """From solvers that work on F_JCR itself."""
+
+    @property
+    def caches(self) -> Caches:
+        """`cached` as a list of copies, which is the form to use with a large catalogue."""
+        return Caches.of(vars(self)["cached"])
 
 
 def routing_problem(scenario: Scenario, share: float = 1.0) -> RoutingProblem:

@@ -7,6 +7,7 @@ from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, Protocol
 
 from cellcache.config.errors import InputError
+from cellcache.planning.routing.caches import Caches
 
 if TYPE_CHECKING:
     from cellcache.config.arrays import Bools
@@ -24,7 +25,15 @@ class RoutingMethod(Protocol):
 
 @dataclass(frozen=True)
 class RoutingSolver:
-    """A row of the table."""
+    """A row of `ROUTING_SOLVERS`, the table of solvers for a crowd.
+
+    Args:
+        summary: One line on what the solver does, for `--help` and comparisons.
+        run: Called as `run(problem, *, seed, time_limit, start)`, it returns a `RoutingResult`.
+            `time_limit` is in seconds, or None. `start` is the (helpers, files) array of the
+            previous plan's caches, or None. It raises `InputError` for a problem that it cannot
+            take.
+    """
 
     summary: str
     run: RoutingMethod
@@ -69,19 +78,21 @@ SOLVERS: dict[str, RoutingSolver] = {
     "greedy": RoutingSolver("FemtoCaching, which ignores bandwidth", _imported("baselines:greedy")),
     "location-exact": RoutingSolver(
         "the optimum of the facility-location instance, for small crowds",
-        _reduced("location-exact", _imported("location_program:solve_exactly"), 5_000),
+        _reduced("location-exact", _imported("reduction.location_program:solve_exactly"), 5_000),
     ),
     "location-rounding": RoutingSolver(
         "Table I, row 3: filter and round the linear program",
-        _reduced("location-rounding", _imported("approximations:filter_and_round"), 100_000),
+        _reduced(
+            "location-rounding", _imported("reduction.approximations:filter_and_round"), 100_000
+        ),
     ),
     "location-search": RoutingSolver(
         "Table I, rows 1, 4 and 5: local search, then rounding",
-        _reduced("location-search", _imported("approximations:local_search"), 100_000),
+        _reduced("location-search", _imported("reduction.approximations:local_search"), 100_000),
     ),
 }
 DEFAULT = "facility"
-_BUILT_IN = frozenset(SOLVERS)
+_BUILT_IN = dict(SOLVERS)
 
 
 def add_location_solver(
@@ -89,7 +100,19 @@ def add_location_solver(
 ) -> None:
     """Offer a facility-location solver as the routing solver `name`, in this process.
 
-    With `uniform` it is given the form of F_JCR in which all capacities are equal.
+    Args:
+        name: What `plan`, `run` and `compare` will call it. An earlier solver that was added under
+            this name is replaced.
+        solver: Called as `solver(problem, *, seed, time_limit)` with the crowd's
+            `LocationProblem`, it returns a `LocationSolution`. The first line of its docstring
+            becomes its summary.
+        uniform: Whether it needs the form of F_JCR in which all capacities are equal.
+        max_links: The largest problem that it takes.
+
+    Raises:
+        InputError: If `name` is that of a built-in solver. Planning raises it too, if files differ
+            in size, if there are more than `max_links` links, or if `uniform` is asked of helpers
+            that differ in bandwidth.
     """
     if name in _BUILT_IN:
         raise InputError(f"{name!r} is a built-in routing solver: choose another name")
@@ -103,16 +126,19 @@ def solve(
     *,
     seed: int = 0,
     time_limit: float | None = None,
-    start: Bools | None = None,
+    start: Bools | Caches | None = None,
 ) -> RoutingResult:
     """Run a solver. `start`, the caches of an earlier plan, is kept if it fits and is as good."""
     from cellcache.planning.routing.flow import route
 
     if name not in SOLVERS:
         raise InputError(f"there is no routing solver {name!r}: choose from {', '.join(SOLVERS)}")
-    result = SOLVERS[name].run(problem, seed=seed, time_limit=time_limit, start=start)
-    if start is not None and problem.fits(start).all():
-        routes = route(problem, start)
+    solver, earlier = SOLVERS[name], None if start is None else Caches.of(start)
+    # Solvers from outside are promised an array. Ours take the list, which may be far smaller.
+    given: Any = earlier if earlier is None or solver in _BUILT_IN.values() else earlier.dense()
+    result = solver.run(problem, seed=seed, time_limit=time_limit, start=given)
+    if earlier is not None and problem.fits(earlier).all():
+        routes = route(problem, earlier)
         if problem.macro_bytes(routes) <= problem.macro_bytes(result.routes):
-            return replace(result, cached=start.copy(), routes=routes, repair=None)
+            return replace(result, cached=earlier, routes=routes, repair=None)
     return result

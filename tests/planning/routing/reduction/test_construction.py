@@ -49,7 +49,7 @@ def test_lemma_1_every_plan_has_a_solution_of_its_cost_and_the_rules_give_it_bac
     problem, rng = routing_problem(scenario), np.random.default_rng(seed)
     network, reduction = problem.network, Reduction(problem, uniform)
     opened = network.fill(rng.random(len(network.helper))) & (rng.random(len(network.helper)) < 0.8)
-    cached, flow = network.cached(opened), place(network, opened).flow // rng.integers(1, 3)
+    cached, flow = network.caches(opened).dense(), place(network, opened).flow // rng.integers(1, 3)
     requests = checked_macro_bytes(scenario, cached, problem.routes(flow)) // 2
 
     location, assignment = reduction.location, reduction.assignment(cached, flow)
