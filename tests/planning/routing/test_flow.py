@@ -42,7 +42,9 @@ def test_exchanges_come_close_to_the_split_flow_on_a_large_crowd():
     problem = routing_problem(scenario)
     network = problem.network
     placement = place(network, np.ones(len(network.helper), bool))
-    checked_macro_bytes(scenario, network.caches(placement.opened).dense(), problem.routes(placement.flow))
+    checked_macro_bytes(
+        scenario, network.caches(placement.opened).dense(), problem.routes(placement.flow)
+    )
     assert placement.served >= 0.999 * split_flow(network).sum()
 
 
