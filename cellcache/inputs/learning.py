@@ -48,8 +48,26 @@ def learn(
 ) -> Scenario:
     """Build a scenario, as `cellcache learn` does.
 
-    Each table is a path, or a DataFrame of pandas or polars. `options` are the command's, with
-    underscores: `slot_seconds=60`, `cache="5%"`, `columns={"user": "Badge"}`.
+    Each table is the path of a file, folder or zip archive, or a DataFrame of pandas or polars. Its
+    content tells its format. Warnings go to the logger `cellcache`.
+
+    Args:
+        traces: Who was where, and when. They give the scenario its moving users.
+        sites: The helpers' ids, and any of their positions, caches and rates.
+        users: The positions of a crowd. It needs `sites`, `range` and a bandwidth.
+        requests: One request log or several, which give the files and their popularity. With no
+            trace and no `users`, the log's clients are the crowd. With no log, files are made up.
+        content: A folder whose files are the catalogue.
+        options: The command's options, with underscores: `slot_seconds=60`, `cache="5%"`,
+            `columns={"user": "Badge"}`. None stands for the default.
+
+    Returns:
+        A checked scenario. Its `save` writes it to a file.
+
+    Raises:
+        InputError: A file cannot be read, could be read in two ways or is past a limit; an option
+            is unknown or wrong; or nothing gives the scenario any users. The message names the
+            file and line, and the option that helps.
     """
     logs: Sequence[Any] = requests if isinstance(requests, list | tuple) else [requests]
     sources = Sources(traces, sites, users, [log for log in logs if log is not None], content)

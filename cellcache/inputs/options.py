@@ -122,6 +122,16 @@ class LogOptions(TraceOptions):
     requests_columns: Columns | None = _option(
         None, "ROLE=NAME,...", "As --columns, for --requests."
     )
+    log_format: str | None = _option(
+        None, "FORMAT", "The log's own log_format of nginx, or LogFormat of Apache."
+    )
+    range_gap: float = _option(
+        60,
+        "SECONDS",
+        "A client's ranges (206) of one file, at most this far apart, are one request. 0 is never.",
+        ge=0,
+        le=10**9,
+    )
     requests_since: Time | None = _option(None, "TIME", "Use the requests from this time on.")
     requests_until: Time | None = _option(
         None, "TIME", "Use the requests up to, not including, this time."

@@ -13,6 +13,7 @@ from cellcache.cli.app import build
 
 ROOT = Path(__file__).parents[2]
 SAVED = ROOT / "tests" / "inputs" / "saved"
+FORMATS = SAVED / "formats"
 START = 1_761_439_800  # 2025-10-26 00:50:00 UTC, a multiple of 100
 
 traces = st.lists(

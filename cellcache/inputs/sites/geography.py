@@ -11,8 +11,8 @@ from cellcache.inputs.tables.quantities import numbers
 from cellcache.inputs.tables.rows import Rows
 
 EARTH_RADIUS = 6_371_000.0  # metres, the mean
-LATITUDE = "lat latitude gpslat gpslatitude latdd positionlat"
-LONGITUDE = "lon lng long longitude gpslon gpslng gpslongitude londd positionlong"
+LATITUDE = "lat latitude gpslat gpslatitude latdd positionlat stoplat"
+LONGITUDE = "lon lng long longitude gpslon gpslng gpslongitude londd positionlong stoplon"
 
 _FAR = 50_000  # metres: no cell reaches this far
 _GRID = 800  # squares along each side

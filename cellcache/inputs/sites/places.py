@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
@@ -17,17 +18,14 @@ from cellcache.config.units import parse_share, parse_size
 from cellcache.inputs.options import LearnOptions, TraceOptions
 from cellcache.inputs.report import InputReport, quoted, some
 from cellcache.inputs.sites.geography import LATITUDE, LONGITUDE, SiteMap, read_positions
+from cellcache.inputs.sites.helper_ids import AREAS, HELPER_NAMES, HelperIds, drop_idle_areas
+from cellcache.inputs.tables.archives import DataFrame, File, each_file
 from cellcache.inputs.tables.columns import Column, Roles, Table, guess_position
 from cellcache.inputs.tables.ids import Ids, canonical, warn_of_lookalikes
-from cellcache.inputs.tables.opening import Source, open_table
+from cellcache.inputs.tables.opening import Source, open_tables
 from cellcache.inputs.tables.quantities import parse_slot_bytes, read_each
-from cellcache.inputs.tables.rows import Rows, batches, describe
+from cellcache.inputs.tables.rows import Rows, batches, describe, note_columns
 
-HELPER_NAMES = (
-    "helper helperid apname ap accesspoint accesspointname apid cell cellid cellname siteid site "
-    "sitename basestation bs bsid tower towerid celltower enodeb apmac apmacaddress bssid "
-    "calledstationid"
-)
 USER_NAMES = (  # devices first: one person's two devices are in two places
     "user userid uid deviceid device clientmac clientmacaddress mac macaddress devicemac stamac "
     "callingstationid client clientid vehicleid vehicle taxiid taxi cabid cab busid bus card "
@@ -35,17 +33,21 @@ USER_NAMES = (  # devices first: one person's two devices are in two places
 )
 SITES = Roles(
     {
-        "id": f"id {HELPER_NAMES} name station stationid node nodeid label location",
+        "id": f"id {HELPER_NAMES} stopid name station stationid node nodeid label location "
+        "stopname featureid",
+        **AREAS,
         "lat": LATITUDE,
         "lon": LONGITUDE,
         "cache": "cache cachesize cachebytes cachecapacity storage storagesize disk disksize",
         "slot_bytes": "slotbytes bytesperslot slotsize rate datarate slotrate",
         "bandwidth": "bandwidth bandwidthbytes bw",
+        "kind": "locationtype",
     },
     "--sites-columns",
 )
 USERS = Roles(
-    {"id": f"{USER_NAMES} id ip host name", "lat": LATITUDE, "lon": LONGITUDE}, "--users-columns"
+    {"id": f"{USER_NAMES} id ip host name featureid", "lat": LATITUDE, "lon": LONGITUDE},
+    "--users-columns",
 )
 
 
@@ -73,28 +75,25 @@ class Sites:
 def read_sites(source: Source, options: TraceOptions, report: InputReport) -> Sites:
     """Read the helpers' ids and positions, and for `learn` their caches, rates and bandwidths."""
     roles = SITES.naming(options.sites_columns)
-    table, columns = _open(source, roles, options, report)
-    if "id" not in columns:
-        raise roles.missing(table, "id")
-    report.note("Site columns", describe(columns))
-    taken = {column.index for column in columns.values()}
-    for index, title in enumerate(table.header or ()):
-        if index not in taken and re.search("(?i)cache|storage|capacity|bandwidth|slot", title):
-            report.warn(table.name, f"ignored {quoted(title)}; --sites-columns gives it a role")
+    ids, found = HelperIds(), []
+    with _opened(source, roles, options, report) as (table, columns):
+        _settle_site_columns(table, columns, roles, report)
+        for rows in batches(table, columns, options, report):
+            if "kind" in rows:  # GTFS also lists a station's doors, stairs and platform edges
+                is_part = rows.text("kind").is_in(["2", "3", "4"]).to_numpy()
+                rows.skip(is_part, "it is a part of a station, not a stop")
+            is_off = (rows.text("id").str.to_uppercase() == "OFF").to_numpy()
+            rows.skip(is_off, "OFF marks a departure, and is no site")
+            found.append((rows, ids.read(rows, "id"), dict(_site_fields(rows))))
     helpers: dict[str, dict[str, Any]] = {}
-    ids = Ids("helpers", limits.MAX_HELPERS)
-    for rows in batches(table, columns, options, report):
-        numbers = ids.read(rows, "id")
-        is_off = (rows.text("id").str.to_uppercase() == "OFF").to_numpy()
-        rows.skip(is_off, "OFF marks a departure, and is no site")
-        fields = dict(_site_fields(rows))
-        names = ids.names
+    names = ids.names(table.name, report)
+    for rows, numbers, fields in found:
         for row in np.flatnonzero(rows.kept).tolist():
             site = {key: cells[row] for key, cells in fields.items() if cells[row] is not None}
             if helpers.setdefault(names[numbers[row]], site) != site:
                 raise InputError(
                     f"{rows.place(row)}: the site {quoted(names[numbers[row]])} is also on an "
-                    "earlier row, with other values"
+                    f"earlier {table.row_word.replace('line', 'row')}, with other values"
                 )
     if not helpers:
         raise InputError(f"{table.name}: it holds no sites")
@@ -109,14 +108,15 @@ def read_users(
 ) -> tuple[list[str], Floats]:
     """Return the ids of a crowd's users, and their positions, (users, 2)."""
     roles = USERS.naming(options.users_columns)
-    table, columns = _open(source, roles, options, report)
-    if "lat" not in columns:
-        raise roles.missing(table, "lat")
-    report.note("User columns", describe(columns))
+    with _opened(source, roles, options, report) as (table, columns):
+        if "lat" not in columns:
+            raise roles.missing(table, "lat")
+        note_columns("User", table, columns, report)
+        found = list(batches(table, columns, options, report))
     ids = Ids("users", limits.MAX_USERS)
     users: dict[int, list[float]] = {}
     count = 0
-    for rows in batches(table, columns, options, report):
+    for rows in found:
         if "id" in rows:
             numbers = ids.read(rows, "id").tolist()
         else:
@@ -143,10 +143,42 @@ def index_by_id(scenario: Scenario) -> dict[str, int]:
     return {spell(name): i for spell in (canonical, str) for i, name in enumerate(ids)}
 
 
-def _open(
+@contextmanager
+def _opened(
     source: Source, roles: Roles, options: TraceOptions, report: InputReport
-) -> tuple[Table, dict[str, Column]]:
-    table = open_table(source, roles, options, report)
+) -> Iterator[tuple[Table, dict[str, Column]]]:
+    with each_file([source]) as files:
+        table = next(open_tables(_the_table(source, files), roles, options, report), None)
+        if table is None:
+            raise InputError(f"{source}: it holds no rows of data")
+        yield table, _columns(table, roles, report)
+
+
+def _the_table(source: Source, files: list[File | DataFrame]) -> File | DataFrame:
+    """Of a folder or an archive: its only file, a GTFS feed's stops, or a KMZ file's map."""
+    if len(files) == 1:
+        return files[0]
+    paths = [file for file in files if isinstance(file, File)]
+    match [f for f in paths if f.path.name == "stops.txt" or f.path.suffix == ".kml"]:
+        case [file]:
+            return file
+    names = some([file.path.name for file in paths])
+    raise InputError(f"{source}: this folder or zip archive holds {names}; give one of them")
+
+
+def _settle_site_columns(
+    table: Table, columns: dict[str, Column], roles: Roles, report: InputReport
+) -> None:
+    if "id" not in columns:
+        raise roles.missing(table, "id")
+    drop_idle_areas(columns, "id", roles.named)
+    note_columns("Site", table, columns, report)
+    for column in table.others(columns):
+        if re.search("(?i)cache|storage|capacity|bandwidth|slot", column.title):
+            report.warn(table.name, f"ignored {column}; --sites-columns gives it a role")
+
+
+def _columns(table: Table, roles: Roles, report: InputReport) -> dict[str, Column]:
     if not table.sample:
         raise InputError(f"{table.name}: it holds no rows of data")
     columns = roles.find(table)
@@ -161,7 +193,7 @@ def _open(
     for role, partner in (("lat", "lon"), ("lon", "lat")):
         if role in columns and partner not in columns:
             raise roles.missing(table, partner)
-    return table, columns
+    return columns
 
 
 def _site_fields(rows: Rows) -> Iterator[tuple[str, list[Any]]]:

@@ -17,6 +17,11 @@ Cells = Sequence[str]
 SAMPLE_ROWS = 50
 """The header must be among these first rows."""
 
+BLANKS = ("", "-", "NULL", "null", "\\N")
+"""How logs and databases write that there is no value."""
+
+_VAGUE = "id name type key code title date day host count weight state start end user"
+"""As the last part of a nested name, these could be of anything."""
 _WITH_UNIT = re.compile(
     r"(.+?)(?: in)? ?([kmgt]i?b|[kmg]bps|bytes|percent|deg|degrees|utc|ms|seconds|minutes|hours)"
     r"|(.+?)(?: in)? ([un]?s|secs?|mins?|h)"  # these also end ordinary words, so need a gap
@@ -38,11 +43,24 @@ class Table:
     A column `fault`, if there is one, says why a row could not be split into cells.
     """
     row_word: str = "line"
+    format: str = ""
+    """What the file seems to be, if not a plain table, like "a GPX file"."""
+    settled: dict[str, str | None] = field(default_factory=dict)
+    """The options that the format itself settles, such as the zone of its times."""
 
     def values(self) -> dict[int, list[str]]:
         """Return the sample's filled cells, for each column that has any."""
         columns = ([cell for cell in column if cell] for column in zip(*self.sample, strict=True))
         return {index: cells for index, cells in enumerate(columns) if cells}
+
+    def cells(self, column: "Column") -> list[str]:
+        """Return the cells of one column that give a value, in the sample."""
+        return [row[column.index] for row in self.sample if row[column.index] not in BLANKS]
+
+    def others(self, columns: dict[str, "Column"]) -> list["Column"]:
+        """Return the columns that have a title and none of these roles."""
+        taken = {column.index for column in columns.values()}
+        return [Column(i, t) for i, t in enumerate(self.header or ()) if t and i not in taken]
 
 
 @dataclass(frozen=True)
@@ -65,6 +83,8 @@ class Roles:
     option: str
     named: dict[str, str] = field(default_factory=dict)
     """The user's own choice, through that option."""
+    log_format: str | None = None
+    """The user's own format of a line, if one is given."""
 
     def naming(self, named: dict[str, str] | None) -> "Roles":
         if unknown := sorted((named or {}).keys() - self.usual.keys()):
@@ -82,23 +102,27 @@ class Roles:
     def find(self, table: Table) -> dict[str, Column]:
         """Return the columns that the user named, and those with usual names."""
         found = {role: self._named(table, name) for role, name in self.named.items() if name}
-        readings = [_readings(title) for title in table.header or ()]
-        for role, names in self.usual.items():
-            taken = {column.index for column in found.values()}
-            for name in () if role in self.named else names.split():
-                indices = [i for i, keys in enumerate(readings) if name in keys and i not in taken]
-                if indices:
-                    found[role] = self._only(table, indices, readings[indices[0]][name])
-                    break
+        for reading in (_readings, _nested_readings):
+            readings = [reading(title) for title in table.header or ()]
+            for role in [r for r in self.usual if r not in found and r not in self.named]:
+                taken = {column.index for column in found.values()}
+                for name in self.usual[role].split():
+                    at = [i for i, keys in enumerate(readings) if name in keys and i not in taken]
+                    if len(at) == 1 or (at and reading is _readings):
+                        found[role] = self._only(table, at, readings[at[0]][name])
+                        break
         return found
 
     def missing(self, table: Table, role: str, what: str = "") -> InputError:
         """Return the error for a table that lacks a role."""
         seen = f"among {some(table.header, 12)}" if table.header else "and no header"
         advice = f"name it with {self.option} {role}=NAME, or by its number"
+        if not table.header and "file" in self.usual:
+            advice += ", or give the server's format of a line with --log-format"
         if UNDECODED in "".join(table.header or ()):
             advice = "the text is not UTF-8, so name its encoding with --encoding"
-        return InputError(f"{table.name}: found no {what or role} column {seen}; {advice}")
+        seems = f"took this for {table.format}, and " if table.format else ""
+        return InputError(f"{table.name}: {seems}found no {what or role} column {seen}; {advice}")
 
     @cached_property
     def _by_name(self) -> dict[str, str]:
@@ -168,7 +192,14 @@ def _outline(row: Cells) -> str:
 
 
 def _key(title: str) -> str:
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", title).casefold())
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", title).casefold().replace("@", "at"))
+
+
+def _nested_readings(title: str) -> dict[str, str]:
+    """Return the names that the end of a title like `nginx.access.url` may stand for."""
+    parts = title[:200].split(".")
+    ends = (_key("".join(parts[start:])) for start in range(1, len(parts)))
+    return {end: "" for end in ends if end not in _VAGUE.split()}
 
 
 @lru_cache(4096)

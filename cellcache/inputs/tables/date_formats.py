@@ -26,7 +26,15 @@ _DATES = {
     "ymd": ["%y/%m/%d", "%y-%m-%d"],
 }
 _CLOCKS = ("%H:%M:%S", "%H:%M:%S%.f", "%H:%M", "%I:%M:%S%.f %p", "%I:%M %p")
-_WHOLE = ("%d/%b/%Y:%H:%M:%S", "%b %d %H:%M:%S %Y", "%Y%m%dT%H%M%S", "%Y%m%d%H%M%S", "%Y%m%d%H%M")
+_WHOLE = (
+    "%d/%b/%Y:%H:%M:%S",
+    "%b %d %H:%M:%S %Y",
+    "%b %d %H:%M:%S%.f %Y",
+    "%Y.%m.%d_%H.%M.%S",
+    *(f"%Y%m%d{gap}%H%M%S" for gap in ("T", "", " ", "_", "-")),
+    "%Y%m%d%H%M",
+    "%Y%m%d%H%M%S%3f",
+)
 _TIDYING = {
     r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ": "",
     r"(?i)\s*(UTC|GMT) ?([+-])": "${2}",

@@ -12,9 +12,10 @@ import polars as pl
 from cellcache.config.errors import InputError
 from cellcache.config.limits import MAX_COLUMNS
 from cellcache.inputs.tables.columns import SAMPLE_ROWS, Cells, Roles, Table, find_header
+from cellcache.inputs.tables.text import Text
 
 _SEPARATORS = "\t;|,"  # on a tie the earlier wins: commas also stand inside names and numbers
-_BEFORE_HEADER = re.compile(r"^#(?:Fields:)? +")  # as IIS and gnuplot write it
+_BEFORE_HEADER = re.compile(r"^# +")  # as gnuplot writes it
 
 
 class _Layout(NamedTuple):
@@ -24,8 +25,10 @@ class _Layout(NamedTuple):
     """Whether a row with fewer cells is a fault."""
 
 
-def delimited_table(name: str, head: bytes, rest: Iterator[bytes], roles: Roles) -> Table:
-    """Return the table in some blocks of text, of which `head` is the first."""
+def delimited_table(text: Text, roles: Roles) -> Table:
+    """Return the table in a text that has none of the special formats."""
+    name, rest = text.name, text.blocks()
+    head = next(rest, b"")
     *top, below = head.split(b"\n", SAMPLE_ROWS)
     lines = [_BEFORE_HEADER.sub("", line.decode()) for line in top]
     separator, rows = _split(lines, roles)

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 
 import numpy as np
 import polars as pl
@@ -9,6 +10,7 @@ import polars as pl
 from cellcache.config.arrays import Bools, Indices
 from cellcache.config.errors import InputError
 from cellcache.inputs.report import InputReport, some
+from cellcache.inputs.tables.columns import BLANKS
 from cellcache.inputs.tables.rows import PADDING, Rows
 from cellcache.inputs.tables.text import UNDECODED
 
@@ -21,6 +23,7 @@ _FAULTS = {
     "has lost digits, as long numbers do in a spreadsheet": r"\A\d\.\d+[Ee]\+\d\d\Z",
 }
 _FAULT = re.compile("|".join(f"({pattern})" for pattern in _FAULTS.values()))
+_PLAIN = r"^[/A-Za-z][!-~]*$"
 
 
 def canonical(name: str) -> str:
@@ -45,8 +48,9 @@ def warn_of_lookalikes(place: str, kind: str, names: list[str], report: InputRep
 class Ids:
     """Numbers the ids of one kind, across batches and files. Each is examined only once."""
 
-    def __init__(self, kind: str, limit: int) -> None:
-        self._kind, self._limit = kind, limit
+    def __init__(self, kind: str, limit: int, tidy: Callable[[str], str] = str) -> None:
+        """`tidy` gives the id that a spelling stands for, or "" for none."""
+        self._kind, self._limit, self._tidy = kind, limit, tidy
         self._numbers: dict[str, int] = {}
         self._spellings = pl.Categories.random()
         self._anchor = pl.Series(dtype=pl.Categorical(self._spellings))  # or polars forgets them
@@ -66,10 +70,11 @@ class Ids:
         """Return the number of each row's id, or NONE where it is optional and empty."""
         cells = _as_text(rows[role]).fill_null("")
         spelling = cells.cast(self._anchor.dtype).to_physical().to_numpy()
-        if spelling.max() >= len(self._by_spelling):
-            new = self._spellings.to_series()[len(self._by_spelling) :]
-            examined = np.fromiter(map(self._examine, new), np.int32)
+        if len(at := np.flatnonzero(spelling >= len(self._by_spelling))):
+            at = np.sort(at[np.unique(spelling[at], return_index=True)[1]])  # the first of each
+            examined = np.empty(spelling.max() + 1 - len(self._by_spelling), np.int32)
             self._by_spelling = np.concatenate([self._by_spelling, examined])
+            self._by_spelling[spelling[at]] = self._examine(cells[at])
         numbers: Indices = self._by_spelling[spelling]
         if numbers.min() < 0:
             rows.reject((numbers == NONE) & np.logical_not(optional), role, "is empty")
@@ -77,8 +82,23 @@ class Ids:
                 rows.reject(numbers == ~index, role, fault)
         return np.maximum(numbers, NONE)
 
-    def _examine(self, spelling: str) -> int:
-        name = canonical(spelling)
+    def read_optional(self, rows: Rows, role: str) -> Indices:
+        """Return the number of each row's id, or NONE where the row or the table has none."""
+        if role not in rows or not rows[role].count():
+            return np.full(len(rows), NONE, np.int32)
+        numbers = self.read(rows, role, optional=True)
+        blanks = [self._numbers[blank] for blank in BLANKS if blank in self._numbers]
+        return np.where(np.isin(numbers, blanks), NONE, numbers) if blanks else numbers
+
+    def _examine(self, spellings: pl.Series) -> list[int]:
+        are_plain = spellings.str.contains(_PLAIN).to_list()  # as millions of URLs are
+        return [
+            self.number(spelling) if is_plain and self._tidy is str else self._checked(spelling)
+            for spelling, is_plain in zip(spellings.to_list(), are_plain, strict=True)
+        ]
+
+    def _checked(self, spelling: str) -> int:
+        name = self._tidy(canonical(spelling))
         fault = _FAULT.search(name)
         return -(fault.lastindex or 1) if fault else self.number(name)
 

@@ -1,90 +1,43 @@
-"""Opening a table of any format. The content tells the format, never the file's name."""
+"""Opening a file or a DataFrame as tables. The content tells the format, never the file's name."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import chain
-from pathlib import Path
-from typing import Any, Protocol, TypeAlias
+from typing import Any
 
 import polars as pl
 
 from cellcache.config import limits
-from cellcache.config.documents import StrPath, check_expansion
+from cellcache.config.documents import check_expansion
 from cellcache.config.errors import InputError
-from cellcache.inputs.demand.catalogue import files_under
 from cellcache.inputs.options import TraceOptions
 from cellcache.inputs.report import InputReport
-from cellcache.inputs.tables.columns import Cells, Roles, Table
-from cellcache.inputs.tables.delimited import delimited_table
-from cellcache.inputs.tables.text import blocks
-from cellcache.inputs.tables.web_log import is_web_log, web_log_table
+from cellcache.inputs.tables.archives import DataFrame, File
+from cellcache.inputs.tables.archives import Source as Source
+from cellcache.inputs.tables.columns import SAMPLE_ROWS, Cells, Roles, Table
+from cellcache.inputs.tables.formats import text_tables
+from cellcache.inputs.tables.text import Text
 from cellcache.inputs.tables.xlsx import workbook_table
 
 _BATCH_ROWS = 1_000_000
 
 
-class DataFrame(Protocol):
-    """Of pandas or polars."""
+def open_tables(
+    file: File | DataFrame, roles: Roles, options: TraceOptions, report: InputReport
+) -> Iterator[Table]:
+    """Yield a file's table. It has no sample if it has no rows.
 
-    @property
-    def columns(self) -> Any: ...
-
-
-Source: TypeAlias = StrPath | DataFrame
-
-
-def each_file(sources: list[Source]) -> list[Source]:
-    """Replace each folder by its files, leaving out hidden ones and any that was already given."""
-    found: dict[object, Source] = {}
-    for source in sources:
-        if not isinstance(source, str | os.PathLike):
-            found[id(source)] = source
-            continue
-        path = Path(source)
-        files = [path]
-        if os.path.isdir(path):  # noqa: PTH112 (never raises)
-            files = [file for file in files_under(path) if not _is_hidden(file.relative_to(path))]
-            if not files:
-                raise InputError(f"{path}: the folder holds no files")
-        for file in files:
-            found.setdefault(os.path.realpath(file), file)
-    return list(found.values())
-
-
-def open_table(source: Source, roles: Roles, options: TraceOptions, report: InputReport) -> Table:
-    """Return the table in a file or a DataFrame. It has no sample if it has no rows."""
-    if isinstance(source, pl.DataFrame):
-        return _typed_table("the DataFrame", source.lazy())
-    if not isinstance(source, str | os.PathLike):
-        return _typed_table("the DataFrame", _from_pandas(source).lazy())
-    path = Path(source)
-    match _signature(path):
-        case b"PAR1":
-            frame = pl.scan_parquet(path.absolute(), glob=False)
-            return _typed_table(str(path), frame, path.stat().st_size)
-        case b"PK\x03\x04":
-            return workbook_table(path, options.sheet, roles, report)
-    text = blocks(path, options.encoding, report)
-    head = next(text, b"")
-    if is_web_log(head):
-        return web_log_table(str(path), chain([head], text))
-    return delimited_table(str(path), head, text, roles)
-
-
-def _is_hidden(path: Path) -> bool:
-    litter = ("thumbs.db", "desktop.ini", "__macosx")
-    return any(part.startswith((".", "~$")) or part.lower() in litter for part in path.parts)
-
-
-def _signature(path: Path) -> bytes:
-    try:
-        if not path.is_file():  # a pipe can be read only once
-            return b""
-        with path.open("rb") as file:
-            return file.read(4)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+    A log whose fields change on the way is several tables. Read each before asking for the next.
+    """
+    if not isinstance(file, File):
+        frame = file if isinstance(file, pl.DataFrame) else _from_pandas(file)
+        yield _typed_table("the DataFrame", frame.lazy())
+    elif (signature := file.signature()) == b"PAR1":
+        stored = pl.scan_parquet(file.path.absolute(), glob=False)
+        yield _typed_table(str(file.path), stored, file.path.stat().st_size)
+    elif signature == b"PK\x03\x04":
+        yield workbook_table(file.path, options.sheet, roles, report)
+    else:
+        yield from text_tables(Text(file, options.encoding, report), roles)
 
 
 def _typed_table(name: str, frame: pl.LazyFrame, stored_bytes: int | None = None) -> Table:
@@ -108,8 +61,17 @@ def _typed_table(name: str, frame: pl.LazyFrame, stored_bytes: int | None = None
             for start in range(0, height, _BATCH_ROWS):
                 yield chosen.slice(start, _BATCH_ROWS).collect().with_row_index("line", start + 1)
 
-    sample: list[Cells] = [[""] * len(types)] if height else []
+    with _damage_refused(name):
+        top = frame.head(SAMPLE_ROWS).collect()
+        texts = [_sample_of(top[title]) for title in types]
+    sample: list[Cells] = list(zip(*texts, strict=True))
     return Table(name, [title.strip() for title in types], sample, read, "row")
+
+
+def _sample_of(cells: pl.Series) -> list[str]:
+    if cells.dtype.is_nested() or cells.dtype in (pl.Duration, pl.Binary, pl.Object):
+        return [""] * len(cells)
+    return cells.cast(pl.String).fill_null("").to_list()
 
 
 @contextmanager

@@ -12,8 +12,8 @@ from cellcache.config.arrays import Bools
 from cellcache.config.errors import InputError
 from cellcache.config.limits import MAX_ROWS
 from cellcache.inputs.options import TraceOptions
-from cellcache.inputs.report import InputReport, quoted
-from cellcache.inputs.tables.columns import Column, Table
+from cellcache.inputs.report import InputReport, quoted, some
+from cellcache.inputs.tables.columns import BLANKS, Column, Table
 
 PADDING = " \t\n\xa0\u3000\u200b\ufeff\0"
 """What exports and typists leave around a value."""
@@ -34,6 +34,9 @@ class Rows:
     def __getitem__(self, role: str) -> pl.Series:
         return self.frame[str(self.columns[role].index)]
 
+    def __setitem__(self, role: str, cells: pl.Series) -> None:
+        self.frame = self.frame.with_columns(cells.alias(str(self.columns[role].index)))
+
     def __contains__(self, role: str) -> bool:
         return role in self.columns
 
@@ -48,16 +51,17 @@ class Rows:
         """Say which cells give no value."""
         if self[role].dtype != pl.String:
             return self[role].is_null().to_numpy()
-        return self.text(role).is_in(["", "-"]).to_numpy()
+        return self.text(role).is_in(BLANKS).to_numpy()
 
     def place(self, row: int) -> str:
         return f"{self.table.name}, {self.table.row_word} {self.frame['line'][row]}"
 
-    def skip(self, which: Bools, cause: str) -> None:
+    def skip(self, which: Bools, cause: str, *, warn: bool = True) -> None:
         """Leave rows out, and count them."""
         which = which & self.kept
         if which.any():
-            self.report.skip(int(which.sum()), cause, self.place(int(which.argmax())))
+            place = self.place(int(which.argmax())) if warn else None
+            self.report.skip(int(which.sum()), cause, place)
             self.kept &= ~which
 
     def reject(self, which: Bools, role: str | None, fault: str) -> None:
@@ -76,6 +80,7 @@ def batches(
     table: Table, columns: dict[str, Column], options: TraceOptions, report: InputReport
 ) -> Iterator[Rows]:
     """Yield a table's rows, without those that are empty or repeat the header."""
+    options = options.model_copy(update=table.settled)
     used = {column.index: column for column in columns.values()}
 
     def frames() -> Iterator[pl.DataFrame]:
@@ -121,6 +126,17 @@ def _without_filler(frame: pl.DataFrame, columns: list[Column]) -> pl.DataFrame:
     if "fault" in frame.columns:
         suspects = suspects.filter(pl.col("fault").is_null())
     return frame.filter(~pl.col("line").is_in(suspects["line"].implode()))
+
+
+def note_columns(
+    topic: str, table: Table, columns: dict[str, Column], report: InputReport, remark: str = ""
+) -> None:
+    """Tell the user the format, the column for each role, and the columns that have none."""
+    if table.format:
+        report.note(f"{topic} format", table.format)
+    report.note(f"{topic} columns", describe(columns) + remark)
+    if others := table.others(columns):
+        report.note(f"{topic} columns passed over", some([other.title for other in others], 40))
 
 
 def describe(columns: dict[str, Column]) -> str:

@@ -7,10 +7,11 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import polars as pl
 
-from cellcache.config.arrays import Floats, Ints
+from cellcache.config.arrays import Bools, Floats, Ints
 from cellcache.config.errors import InputError
 from cellcache.inputs.options import TraceOptions
 from cellcache.inputs.report import quoted
+from cellcache.inputs.tables.columns import most_are
 from cellcache.inputs.tables.date_formats import NO_SUCH_TIME, NO_TIME, from_text, in_zone, parse
 from cellcache.inputs.tables.quantities import numbers
 from cellcache.inputs.tables.rows import PADDING, Rows
@@ -34,7 +35,13 @@ _UNITS = {
     }.items()
     for name in names.split()
 }
-_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[012])[0-3]\d(\d{4}|\d{6})?")
+_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[012])[0-3]\d(\d{4}|\d{6}(\d{3})?)?")
+_SHORT_YEAR = re.compile(r"[12]\d(0[1-9]|1[012])[0-3]\d[0-2]\d[0-5]\d[0-5]\d")
+_NEVER = (
+    r"(?i)^\s*(|-|null|\\N|\(null\)|none|nil|na[tn]?|n/a"
+    r"|0000-00-00.*|1970-01-01[ T]00:00:00.*|9999-.*)\s*$"
+)
+"""The end of a session that is still open, as databases write it."""
 _ROUNDED = re.compile(r"\d(\.\d{1,5})?E\+(09|1\d)")
 
 
@@ -120,12 +127,32 @@ def _readings(rows: Rows, roles: tuple[str, ...], orders: list[str]) -> dict[str
 
 def _cells(rows: Rows, role: str) -> pl.Series:
     """Return a column of times, with the date in front if that has a column of its own."""
-    date = "date" if role == "time" else f"{role}_date"
-    if date not in rows or rows[role].dtype != pl.String:
-        return rows[role]
-    clock = rows.text(role)
+    cells, date = rows[role], "date" if role == "time" else f"{role}_date"
+    if role != "time" and cells.dtype == pl.String:
+        is_open = cells.str.contains(_NEVER)
+        cells = cells.set(is_open.fill_null(False), None) if is_open.any() else cells
+    if date not in rows or not (cells.dtype == pl.String or cells.dtype.is_integer()):
+        return cells
+    clock = cells.cast(pl.String).str.strip_chars(PADDING)
     day = rows.text(date).str.replace(r"[ T]00:00:00(\.0+)?$", "")
-    return (day + " " + clock).zip_with(clock.str.contains(r"^\d\d?:\d\d"), clock)
+    if width := _bare_clock_width(rows, role, date):
+        clock = clock.str.zfill(width)  # as a number, it lost the zeros in front
+        if not (given := rows.options.time_format):
+            clock = clock.str.replace(r"^(\d\d)(\d\d)(\d\d)$", "${1}:${2}:${3}")
+        return day + (" " if " " in (given or " ") else "") + clock
+    return (day + " " + clock).zip_with(clock.str.contains(r"^\d\d?:\d\d").fill_null(False), clock)
+
+
+def _bare_clock_width(rows: Rows, role: str, date: str) -> int:
+    """Return 6 for times of day like 140022, 4 if --time-format says 1400, and otherwise 0."""
+    clocks, given = rows.table.cells(rows.columns[role]), rows.options.time_format or ""
+    if not most_are(re.compile(r"\d{1,6}"), clocks):
+        return 0
+    if given:
+        return 0 if "%H" not in given else 6 if "%S" in given else 4
+    is_compact = most_are(_COMPACT_DATE, rows.table.cells(rows.columns[date]))
+    lengths = set(map(len, clocks))
+    return 6 if lengths == {6} or (is_compact and max(lengths) > 4) else 0
 
 
 def _read(rows: Rows, role: str, order: str) -> tuple[Ints, bool]:
@@ -156,7 +183,7 @@ def _read(rows: Rows, role: str, order: str) -> tuple[Ints, bool]:
     if cells.str.len_bytes().max() in range(8, 12) and from_text(cells, order, "UTC")[0].max() > 0:
         raise InputError(
             f"{rows.table.name}: {rows.columns[role]} holds dates with no time of day; "
-            "name both columns with --columns date=NAME,time=NAME"
+            "name both columns as date=NAME,time=NAME, with --columns or --requests-columns"
         )
     return from_text(cells, order, options.time_zone)
 
@@ -166,7 +193,7 @@ def _checked(rows: Rows, roles: tuple[str, ...], columns: list[Ints]) -> tuple[R
         if _PLAUSIBLE[0] <= times.min() and times.max() < _PLAUSIBLE[1]:
             continue
         is_unread = times == NO_TIME
-        is_given = np.ones(len(rows), bool) if role == roles[0] else ~rows.blank(role)
+        is_given = np.ones(len(rows), bool) if role == roles[0] else _is_given(rows, role)
         form = rows.options.time_format
         advice = f" as {form!r}" if form else "; --time-format gives its form"
         rows.reject(is_unread & is_given, role, f"cannot be read{advice}")
@@ -183,6 +210,10 @@ def _checked(rows: Rows, roles: tuple[str, ...], columns: list[Ints]) -> tuple[R
     return rows, columns
 
 
+def _is_given(rows: Rows, role: str) -> Bools:
+    return _cells(rows, role).is_not_null().to_numpy()
+
+
 def _is_numeric(cells: pl.Series) -> bool:
     sample = cells.drop_nulls().head(50).cast(pl.String)
     if len(sample) and all(map(_COMPACT_DATE.fullmatch, sample)):
@@ -196,6 +227,8 @@ def _refuse_doubtful_numbers(rows: Rows, role: str) -> None:
     values = values[~np.isnan(values)]
     if ((values > 20_000) & (values < 80_000)).all() and (values % 1).any():
         fault = "could be a spreadsheet's days, or seconds; say --time-format excel or s"
+    elif len(sample) and all(map(_SHORT_YEAR.fullmatch, sample)):
+        fault = "could be a date, or milliseconds; say --time-format %y%m%d%H%M%S or ms"
     elif len(sample) and all(map(_ROUNDED.fullmatch, sample)):
         fault = "has lost digits, as long numbers do in a spreadsheet; export the times again"
     else:

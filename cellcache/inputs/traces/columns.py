@@ -8,12 +8,21 @@ from cellcache.config.errors import InputError
 from cellcache.inputs.options import TraceOptions
 from cellcache.inputs.report import InputReport, some
 from cellcache.inputs.sites.geography import LATITUDE, LONGITUDE
-from cellcache.inputs.sites.places import HELPER_NAMES, USER_NAMES
+from cellcache.inputs.sites.helper_ids import AREAS, HELPER_NAMES, drop_idle_areas
+from cellcache.inputs.sites.places import USER_NAMES
 from cellcache.inputs.tables.columns import Column, Roles, Table, guess_position, most_are
 from cellcache.inputs.tables.rows import describe
 from cellcache.inputs.tables.time_columns import LOOKS_LIKE_TIME
 
-TIME_NAMES = "time timestamp datetime ts eventtime unixtime epoch unix recordedat gpstime t"
+TIME_NAMES = (
+    "time timestamp datetime attimestamp ts eventtime eventtimestamp unixtime epoch unix "
+    "recordedat gpstime t"
+)
+DEPARTURE = (
+    r"(?i)dis-?assoc|de-?assoc|de-?auth|disconn|detach|(log|sign)(g?ed)?.?(out|off)|offline"
+    r"|timed?.?out|expir|terminat|depart|(\b|_)(leave|left|exit|stop|end|ended|off|down)(\b|_)"
+)
+"""The events that mark one."""
 TRACE = Roles(
     {
         "user": f"{USER_NAMES} trackid nodeid node name id",
@@ -21,13 +30,17 @@ TRACE = Roles(
         "date": "date startdate day",
         "start": "start starttime sessionstart sessionstarttime acctstarttime startedat begin "
         "connected connectedat connecttime associationtime assoctime associated login logintime "
-        "firstseen",
+        "firstseen startts starttimestamp startdatetime begintime arrival arrivaltime arrivedat",
         "end": "end endtime sessionend sessionendtime acctstoptime endedat stoptime disconnected "
         "disconnectedat disconnecttime disassociationtime disassoctime disassociated logout "
-        "logouttime stop finish lastseen",
+        "logouttime stop finish lastseen endts endtimestamp enddatetime sessionstop finishtime "
+        "finishedat logofftime departure departuretime leftat",
         "end_date": "enddate",
-        "duration": "duration sessionduration sessiontime acctsessiontime sessionlength",
-        "helper": f"{HELPER_NAMES} station stationid location",
+        "duration": "duration sessionduration sessiontime acctsessiontime sessionlength "
+        "dwelltime dwell",
+        "helper": f"{HELPER_NAMES} station stationid location stopid",
+        **AREAS,
+        "interface": "interface",
         "lat": LATITUDE,
         "lon": LONGITUDE,
         "event": "event eventtype acctstatustype action status state type",
@@ -37,7 +50,7 @@ TRACE = Roles(
 _MEASUREMENTS = re.compile(
     r"(?i)(speed|alt|ele|head|bearing|course|accuracy|[hvp]dop|sat|rssi|signal|snr|channel).*|"
 )
-_VAGUE_PLACE = re.compile(r"(?i)location|station")
+_VAGUE_PLACE = re.compile(r"(?i)location|station|stop")
 _NOT_IDS = re.compile(r"[01]|-\d+|-?\d+[.,]\d+")  # flags, signal strengths, speeds
 
 
@@ -48,8 +61,12 @@ def trace_columns(
     columns = roles.find(table)
     if table.header is None:
         columns |= _guess(table, columns, sites, options, report)
-    _settle_place(table, columns, roles)
+    _settle_place(table, columns, roles, report)
     _settle_time(table, columns, roles)
+    drop_idle_areas(columns, "helper", roles.named)
+    if "event" not in columns:
+        _drop(columns, "interface")
+    _warn_of_ends(table, columns, roles, report)
     if options.user_per_file:
         columns.pop("user", None)
     elif "user" not in columns:
@@ -61,7 +78,9 @@ def trace_columns(
     return columns
 
 
-def _settle_place(table: Table, columns: dict[str, Column], roles: Roles) -> None:
+def _settle_place(
+    table: Table, columns: dict[str, Column], roles: Roles, report: InputReport
+) -> None:
     """Keep either the helper or the position. A helper was measured, so it wins if it is one."""
     has_position = "lat" in columns and "lon" in columns
     if "helper" not in columns and not has_position:
@@ -71,10 +90,45 @@ def _settle_place(table: Table, columns: dict[str, Column], roles: Roles) -> Non
         "helper" not in roles.named
         and ("lat" in roles.named or _VAGUE_PLACE.match(columns["helper"].title))
     )
-    if has_position and is_doubtful:
-        _drop(columns, "helper", "event", "end", "end_date", "duration")
-    else:
-        _drop(columns, "lat", "lon")
+    if not (has_position and is_doubtful):
+        return _drop(columns, "lat", "lon")
+    event = columns.get("event")
+    if event and "event" not in roles.named:  # a vehicle's "stop" or "off" is no departure
+        del columns["event"]
+        if any(re.search(DEPARTURE, cell) for cell in table.cells(event)):
+            advice = f"if it marks departures, say --columns event={event.index + 1}"
+            report.warn(table.name, f"passed over {event}; {advice}")
+    # A position that has a time of its own is a fix on some trip, whose start and end are not its.
+    is_fix = "time" in columns and "start" in columns
+    for role in ("end", "end_date", "duration"):
+        cells = table.cells(columns[role]) if role in columns else []
+        is_time = any(re.search(r"\d[-:/.]\d|^\d{6}", cell) for cell in cells) or role != "end"
+        if role not in roles.named and (is_fix or (cells and not is_time)):
+            _drop(columns, role)
+    return _drop(columns, "helper")
+
+
+def _warn_of_ends(
+    table: Table, columns: dict[str, Column], roles: Roles, report: InputReport
+) -> None:
+    """Without its end, a session would be taken for one moment."""
+    if {"end", "duration"} & (columns.keys() | roles.named.keys()) or "event" in columns:
+        return
+    for column in table.others(columns):
+        cells, role = table.cells(column), ""
+        if re.search("(?i)duration|length|elapsed", column.title):
+            role = "duration"
+        elif most_are(LOOKS_LIKE_TIME, cells) and _is_later(table, columns["time"], column):
+            role = "end"
+        if role:
+            advice = f"if it is each session's {role}, say --columns {role}={column.index + 1}"
+            report.warn(table.name, f"passed over {column}; {advice}")
+
+
+def _is_later(table: Table, start: Column, end: Column) -> bool:
+    """Compare as text, which is right for nearly all pairs in nearly all spellings."""
+    pairs = [(row[start.index], row[end.index]) for row in table.sample if row[end.index]]
+    return 2 * sum(first[:2] == last[:2] and first < last for first, last in pairs) > len(pairs)
 
 
 def _settle_time(table: Table, columns: dict[str, Column], roles: Roles) -> None:

@@ -1,8 +1,8 @@
 """Reading traces of any kind into one form: who was where from when."""
 
-import os
+import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,24 +14,22 @@ from cellcache.config.errors import InputError
 from cellcache.inputs.options import TraceOptions
 from cellcache.inputs.report import InputReport, counted, some
 from cellcache.inputs.sites.geography import SiteMap, read_positions
+from cellcache.inputs.sites.helper_ids import HelperIds, merged
 from cellcache.inputs.sites.places import Sites
+from cellcache.inputs.tables.archives import DataFrame, File, each_file
 from cellcache.inputs.tables.columns import Column, Table
 from cellcache.inputs.tables.date_formats import NO_TIME
 from cellcache.inputs.tables.ids import NONE, Ids, warn_of_lookalikes
-from cellcache.inputs.tables.opening import Source, each_file, open_table
-from cellcache.inputs.tables.rows import Rows, batches, describe
+from cellcache.inputs.tables.opening import Source, open_tables
+from cellcache.inputs.tables.rows import Rows, batches, note_columns
 from cellcache.inputs.tables.time_columns import format_span, read_durations, with_times
 from cellcache.inputs.traces.blocks import Block, each_block, in_order, taken
-from cellcache.inputs.traces.columns import TRACE, trace_columns
+from cellcache.inputs.traces.columns import DEPARTURE, TRACE, trace_columns
 from cellcache.inputs.traces.sessions import as_events
 
 AWAY = NONE
 """In place of a helper: the user has departed."""
 
-_DEPARTURE = (
-    r"(?i)dis-?assoc|de-?assoc|de-?auth|disconn|detach|(log|sign)(g?ed)?.?(out|off)|offline"
-    r"|timed?.?out|expir|terminat|depart|(\b|_)(leave|left|exit|stop|end|ended|off|down)(\b|_)"
-)
 _FAILURE = r"(?i)fail|reject|denied|refused"
 
 
@@ -52,27 +50,23 @@ class Trace:
 
 
 def read_trace(
-    sources: Sequence[Source], sites: Sites | None, options: TraceOptions, report: InputReport
+    sources: Sequence[Source],
+    sites: Sites | None,
+    options: TraceOptions,
+    report: InputReport,
+    known: Collection[str] = (),
 ) -> Trace:
-    """Read files, folders and DataFrames as one trace. Its helpers start with the sites."""
-    files = each_file(list(sources))
-    roles = TRACE.naming(options.columns)
-    reader = _TraceReader(sites, options, report)
-    names = []
-    for source, owner in zip(files, _owners(files), strict=True):
-        table = open_table(source, roles, options, report)
-        names.append(table.name)
-        if not table.sample:
-            if len(files) > 1:
-                report.warn(table.name, "skipped this and any other file with no rows of data")
-            continue
-        columns = trace_columns(table, roles, sites.helpers if sites else (), options, report)
-        per_file = "" if "user" in columns else ", one user in each file"
-        is_usual = len(files) > 1 and not table.header  # as at Dartmouth
-        if per_file and not is_usual and not options.user_per_file:
-            report.warn(table.name, "it has no column of users, so took each file for one user")
-        report.note("Trace columns", describe(columns) + per_file)
-        reader.add(table, columns, owner)
+    """Read files, folders, archives and DataFrames as one trace. Its helpers start with the sites.
+
+    A helper that could be spelled in several ways is spelled as the sites or the `known` ids are.
+    """
+    reader, names = _TraceReader(sites, known, options, report), []
+    with each_file(sources) as files:
+        for file, owner in zip(files, _owners(files), strict=True):
+            for table in open_tables(file, reader.roles, options, report):
+                names.append(table.name)
+                reader.add(table, owner, is_alone=len(files) == 1)
+    names = list(dict.fromkeys(names)) or ["the trace"]
     name = names[0] if len(names) == 1 else f"the trace in {some(names, 2)}"
     report.warn_of_skipped()
     if not reader.rows:
@@ -87,19 +81,40 @@ def read_trace(
 class _TraceReader:
     """Gathers the rows of many tables."""
 
-    def __init__(self, sites: Sites | None, options: TraceOptions, report: InputReport) -> None:
+    def __init__(
+        self,
+        sites: Sites | None,
+        known: Collection[str],
+        options: TraceOptions,
+        report: InputReport,
+    ) -> None:
+        self.roles = TRACE.naming(options.columns)
         self._sites, self._options, self._report = sites, options, report
         self._map: SiteMap | None = None
         self._users = Ids("users", limits.MAX_USERS)
-        self._helpers = Ids("helpers", limits.MAX_HELPERS + 8)  # and the spellings of OFF
-        for name in sites.helpers if sites else ():
-            self._helpers.number(name)
+        self._helpers = HelperIds([*(sites.helpers if sites else ()), *known])
         self._events: list[Block] = []
         self._sessions: list[Block] = []
         self._event_words: dict[str, set[str]] = defaultdict(set)
         self.rows = 0
 
-    def add(self, table: Table, columns: dict[str, Column], owner: str) -> None:
+    def add(self, table: Table, owner: str, is_alone: bool) -> None:
+        """Read a table. If it has no column of users, its rows are the owner's."""
+        options, report = self._options, self._report
+        if not table.sample:
+            if not is_alone:
+                report.warn(table.name, "skipped this and any other file with no rows of data")
+            return
+        sites = self._sites.helpers if self._sites else ()
+        columns = trace_columns(table, self.roles, sites, options, report)
+        per_file = "" if "user" in columns else ", one user in each file"
+        is_usual = table.format or (not is_alone and not table.header)  # as at Dartmouth
+        if per_file and not is_usual and not options.user_per_file:
+            report.warn(table.name, "it has no column of users, so took each file for one user")
+        note_columns("Trace", table, columns, report, per_file)
+        self._add_rows(table, columns, owner)
+
+    def _add_rows(self, table: Table, columns: dict[str, Column], owner: str) -> None:
         read = batches(table, columns, self._options, self._report)
         roles = ("time", "end") if "end" in columns else ("time",)
         for rows, (time, *ends) in with_times(read, *roles):
@@ -113,11 +128,7 @@ class _TraceReader:
             if ends:
                 is_reversed = (ends[0] != NO_TIME) & (ends[0] < time)
                 rows.reject(is_reversed, None, "the session ends before it starts")
-                helper = self._helpers.read(rows, "helper")
-            elif "lat" in rows:
-                helper = self._nearest_sites(rows)
-            else:
-                helper = self._associations(rows)
+            helper = self._events_of(rows) if "event" in rows else self._places(rows)
             block: Block = [user, time, helper, *ends]
             block = block if rows.kept.all() else [column[rows.kept] for column in block]
             (self._sessions if ends else self._events).append(block)
@@ -131,7 +142,7 @@ class _TraceReader:
         user, time, helper = in_order(self._events)
         if helper.min() < AWAY:
             user, time, helper = taken(_departures_that_count(user, helper), user, time, helper)
-        helpers, helper = self._renumbered(helper)
+        helpers, helper = self._renumbered(name, helper)
         warn_of_lookalikes(name, "helpers", helpers, self._report)
         warn_of_lookalikes(name, "users", self._users.names, self._report)
         for topic, words in self._event_words.items():
@@ -142,17 +153,24 @@ class _TraceReader:
             user, time, helper = taken(is_latest, user, time, helper)
         return Trace(name, self._users.names, helpers, user, time, helper, marks_departures)
 
-    def _associations(self, rows: Rows) -> Indices:
+    def _places(self, rows: Rows, optional: Bools | bool = False) -> Indices:
+        if "lat" in rows:
+            return self._nearest_sites(rows)
+        return self._helpers.read(rows, "helper", optional)
+
+    def _events_of(self, rows: Rows) -> Indices:
         """Return each row's helper. Leaving helper h is -2 - h, until the rows are in order."""
-        if "event" not in rows:
-            return self._helpers.read(rows, "helper")
         events = rows.text("event")
-        is_leaving = events.str.contains(_DEPARTURE).to_numpy()
+        if re.fullmatch("(?i)acct.?status.?type", rows.columns["event"].title):  # RFC 2866
+            events = events.replace({"1": "Start", "2": "Stop", "3": "Interim-Update"})
+            is_of_helper = events.str.contains("(?i)^(7|8|accounting.o(n|ff))$").to_numpy()
+            rows.skip(is_of_helper, "the event is an access point's own start or stop")
+        is_leaving = events.str.contains(DEPARTURE).to_numpy()
         rows.skip(events.str.contains(_FAILURE).to_numpy() & ~is_leaving, "the event is a failure")
         for topic, which in {"presence": ~is_leaving, "departure": is_leaving}.items():
             words = events.filter(which & rows.kept).unique().sort().head(100)
             self._event_words[f"Events of {topic}"].update(words)
-        helper = self._helpers.read(rows, "helper", optional=is_leaving)
+        helper = self._places(rows, optional=is_leaving)
         return np.where(is_leaving, -2 - helper, helper)
 
     def _nearest_sites(self, rows: Rows) -> Indices:
@@ -165,29 +183,30 @@ class _TraceReader:
         helper[rows.kept] = self._map.nearest(positions)
         return helper
 
-    def _renumbered(self, helper: Indices) -> tuple[list[str], Indices]:
+    def _renumbered(self, name: str, helper: Indices) -> tuple[list[str], Indices]:
         """List the sites, then other helpers by name, so that the order of rows does not matter."""
-        names = self._helpers.names
+        names, merging = merged(self._helpers.names(name, self._report))
         sites = len(self._sites.helpers) if self._sites else 0
         helper = np.maximum(helper, AWAY)
         is_seen = np.zeros(len(names) + 1, bool)
-        is_seen[helper] = True
+        is_seen[merging[np.bincount(helper + 1).nonzero()[0] - 1]] = True
         others = (n for n in range(sites, len(names)) if is_seen[n] and names[n].upper() != "OFF")
         order = [*range(sites), *sorted(others, key=names.__getitem__)]
         numbers = np.full(len(names) + 1, AWAY, np.int32)  # AWAY is the last index
         numbers[order] = np.arange(len(order))
-        return [names[number] for number in order], numbers[helper]
+        return [names[number] for number in order], numbers[merging][helper]
 
 
-def _owners(files: list[Source]) -> list[str]:
+def _owners(files: list[File | DataFrame]) -> list[str]:
     """Name the user that each table would stand for: by the file's name, if that is distinct."""
-    paths = [
-        Path(f if isinstance(f, str | os.PathLike) else f"table {n}")
-        for n, f in enumerate(files, 1)
-    ]
-    stems = [Path(path.name.removesuffix(".gz")).stem for path in paths]
+    paths = [f.path if isinstance(f, File) else Path(f"table {n}") for n, f in enumerate(files, 1)]
+    stems = [Path(re.sub(r"\.(gz|bz2|xz|zst)$", "", path.name)).stem for path in paths]
     counts = Counter(stems)
-    return [stem if counts[stem] == 1 else str(p) for stem, p in zip(stems, paths, strict=True)]
+    owners = [stem if counts[stem] == 1 else str(p) for stem, p in zip(stems, paths, strict=True)]
+    return [  # GeoLife keeps each of a user's trips as USER/Trajectory/TRIP.plt
+        path.absolute().parent.parent.name if path.absolute().match("*/Trajectory/*.plt") else owner
+        for path, owner in zip(paths, owners, strict=True)
+    ]
 
 
 def _departures_that_count(user: Indices, helper: Indices) -> Bools:

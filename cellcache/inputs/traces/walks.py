@@ -95,7 +95,7 @@ def _presence(
     traces: Sequence[Source], scenario: Scenario, options: TraceOptions, report: InputReport
 ) -> Presence:
     sites = read_sites(options.sites, options, report) if options.sites else Sites.of(scenario)
-    return Presence.of(read_trace(traces, sites, options, report), options)
+    return Presence.of(read_trace(traces, sites, options, report, index_by_id(scenario)), options)
 
 
 def _read(
