@@ -17,7 +17,8 @@ class Kind(StrEnum):
 
 def command(kind: Annotated[Kind, typer.Argument(help="The format to describe.")]) -> None:
     """Print the JSON Schema of a scenario or a plan."""
-    schema = (Scenario if kind is Kind.SCENARIO else Plan).model_json_schema()
-    schema["properties"]["format"]["const"] = 1
+    document = Scenario if kind is Kind.SCENARIO else Plan
+    schema = document.model_json_schema()
+    schema["properties"]["format"]["enum"] = list(document.FORMATS)
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     print(json.dumps(dialect | schema, indent=2))

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO, Self, TypeVar
+from typing import Any, BinaryIO, ClassVar, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
@@ -30,15 +30,19 @@ class Model(BaseModel):
 class Document(Model):
     """A model that is stored as a JSON file with a format version."""
 
+    FORMATS: ClassVar[tuple[int, ...]] = (1,)
+    """The versions that can be read."""
+
     format: int = 1
 
     @model_validator(mode="before")
     @classmethod
     def _known_format(cls, data: Any) -> Any:
         # Before the fields, because a later format may have fields that this one lacks.
-        if isinstance(data, dict) and data.get("format", 1) != 1:
+        if isinstance(data, dict) and data.get("format", 1) not in cls.FORMATS:
+            known = " and ".join(f"format {version}" for version in cls.FORMATS)
             raise ValueError(
-                f"format {data['format']!r} is unknown: this version of cellcache reads format 1"
+                f"format {data['format']!r} is unknown: this version of cellcache reads {known}"
             )
         return data
 

@@ -1,20 +1,39 @@
-"""The plan, format 1, and the constraints that it must meet."""
+"""The plan, in formats 1 and 2, and the constraints that it must meet."""
 
 from collections import Counter
-from collections.abc import Iterator
-from typing import Annotated
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, PlainSerializer, PlainValidator, TypeAdapter, ValidationInfo
 
+from cellcache.config.allocation import BundledAllocation, BundleTables, Fraction
 from cellcache.config.documents import Document, Model
 from cellcache.config.scenario import Id, Scenario
 
 COMPLETE = 1 - 1e-9
 """The share of a file from which a download, or a stored copy, counts as whole."""
 
-Fraction = Annotated[float, Field(ge=0, le=1)]
 Holdings = dict[Id, Fraction]
 """The stored fraction of each file at one helper."""
+
+_LISTED = TypeAdapter(dict[Id, Holdings])
+
+
+def _read_allocation(value: Any, info: ValidationInfo) -> Mapping[str, Mapping[str, float]]:
+    if info.data.get("format") != 2:
+        return _LISTED.validate_python(value)
+    return value if isinstance(value, BundledAllocation) else BundledAllocation.from_document(value)
+
+
+def _write_allocation(allocation: Mapping[str, Mapping[str, float]]) -> Any:
+    return allocation.document() if isinstance(allocation, BundledAllocation) else allocation
+
+
+Allocated = Annotated[
+    Mapping[str, Mapping[str, float]],
+    PlainValidator(_read_allocation, json_schema_input_type=dict[Id, Holdings] | BundleTables),
+    PlainSerializer(_write_allocation),
+]
 
 
 class Route(Model):
@@ -45,20 +64,39 @@ class Figures(Model):
 class Plan(Figures, Document):
     """What each helper stores, where each request goes, and what that achieves."""
 
-    allocation: dict[Id, Holdings]
+    FORMATS = (1, 2)
+
+    allocation: Allocated
+    """The stored fraction by helper and file id. In format 1 these are plain dicts."""
     routes: list[Route] | None = None
     """Requests with no route go to the macro station."""
 
     def faults(self, scenario: Scenario) -> Iterator[str]:
-        """Yield each way in which the plan breaks the scenario's constraints."""
+        """Check the plan against a scenario's constraints. Its figures are not checked.
+
+        Args:
+            scenario: The scenario that the plan is meant for.
+
+        Yields:
+            A sentence for each unknown id, overfull cache, impossible route and exceeded
+            bandwidth. A valid plan yields nothing.
+        """
         sizes = {file.id: file.size for file in scenario.files}
         caches = {helper.id: helper.cache for helper in scenario.helpers}
-        for helper, held in self.allocation.items():
+        shares: Mapping[str, Mapping[Any, float]] = self.allocation
+        room: Mapping[Any, int] = sizes
+        if isinstance(self.allocation, BundledAllocation):  # a bundle counts as one large file
+            lists, shares = self.allocation.members.lists, self.allocation.shares
+            if strangers := [file for files in lists for file in files if file not in sizes]:
+                yield f"the scenario has no file {min(strangers)!r}"
+                return
+            room = {n: sum(map(sizes.__getitem__, files)) for n, files in enumerate(lists)}
+        for helper, held in shares.items():
             if helper not in caches:
                 yield f"the scenario has no helper {helper!r}"
-            elif unknown := held.keys() - sizes.keys():
+            elif unknown := [file for file in held if file not in room]:
                 yield f"the scenario has no file {min(unknown)!r}"
-            elif not fits(held, sizes, caches[helper]):
+            elif not fits(held, room, caches[helper]):
                 yield f"helper {helper!r} overfills its cache"
         yield from self._routing_faults(scenario, sizes)
 
@@ -83,6 +121,6 @@ class Plan(Figures, Document):
                 yield f"helper {helper.id!r} exceeds its bandwidth"
 
 
-def fits(held: Holdings, sizes: dict[str, int], cache_bytes: int) -> bool:
+def fits(held: Mapping[Any, float], sizes: Mapping[Any, int], cache_bytes: int) -> bool:
     """Say whether holdings fit a cache, up to the rounding of their fractions."""
     return sum(sizes[file] * share for file, share in held.items()) <= cache_bytes * (1 + 1e-9)

@@ -98,15 +98,19 @@ class Scenario(Document):
     pinned_share: float = Field(0.5, ge=0, le=1)
     """The most of each cache that the crowd's whole files may take, if users also move."""
 
+    @property
+    def needs_compact(self) -> bool:
+        """Whether it is too large to be planned file by file, or for a plan of format 1."""
+        files = len(self.files)
+        return (
+            files > limits.MAX_LISTED_FILES
+            or files * len(self.helpers) > limits.MAX_LISTED_HELPERS_TIMES_FILES
+        )
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         files = _distinct("files", (file.id for file in self.files))
         helpers = _distinct("helpers", (helper.id for helper in self.helpers))
-        if len(files) * len(helpers) > limits.MAX_HELPERS_TIMES_FILES:
-            raise ValueError(
-                f"{len(helpers):,} helpers times {len(files):,} files is past the limit of "
-                f"{limits.MAX_HELPERS_TIMES_FILES:,}"
-            )
         _known("popularity", "file", self.popularity or (), files)
         for helper in self.helpers:
             _known(f"popularity of helper {helper.id!r}", "file", helper.popularity or (), files)

@@ -49,7 +49,7 @@ def evaluate(
         raise InputError(f"epsilon must be above 0, not {epsilon}")
     arrays = PlanArrays.of(scenario, plan, seed=seed)
     seen = Seen.read(trace, scenario, trace_options)
-    fields: dict[str, Any] = arrays.plan().figures()
+    fields: dict[str, Any] = arrays.figures()
     if arrays.storage:
         fields["analysis"] = analyse(arrays.storage, arrays.allocation, alpha=alpha, c=c)
     if arrays.storage and seen:
@@ -70,7 +70,7 @@ def macro_ratio(macro_bytes: int, lower_bound: int) -> float | None:
 def _crowd_fields(arrays: PlanArrays, epsilon: float) -> dict[str, Any]:
     scenario = arrays.scenario
     problem = routing_problem(scenario, scenario.pinned_share if scenario.mobility else 1)
-    causes = macro_causes(problem, arrays.pinned, arrays.routes)
+    causes = macro_causes(problem, arrays.pins, arrays.routes)
     beyond_bandwidth = problem.total_bytes - sum(problem.bandwidth_bytes.tolist())
     least = max(beyond_bandwidth, causes["no_helper_in_range"].bytes)
     return {

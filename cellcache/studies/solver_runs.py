@@ -7,15 +7,14 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 import cellcache.planning.highs  # noqa: F401  (so that no solver's time includes loading scipy)
+from cellcache.config.catalogue import Catalogue
 from cellcache.config.errors import InputError
 from cellcache.config.scenario import Scenario
 from cellcache.planning import planner
+from cellcache.planning.bundles import Bundles
 from cellcache.planning.mobility import solvers as storage_solvers
-from cellcache.planning.mobility.exchange import StorageResult
-from cellcache.planning.mobility.problem import storage_problem
+from cellcache.planning.mobility.problem import MovingUsers
 from cellcache.planning.plan_arrays import PlanArrays
 from cellcache.planning.routing import solvers as routing_solvers
 from cellcache.planning.routing.problem import Repair, RoutingResult, routing_problem
@@ -49,44 +48,39 @@ def storage_runs(
     scenario: Scenario, seen: Seen | None, seed: int, time_limit: float | None
 ) -> SolverRuns:
     """For moving users. If there is a crowd too, all solvers get the default solver's pins."""
-    pinned = None
-    if scenario.users is not None:
-        options = planner.Options(storage="hua", seed=seed, time_limit=time_limit)
-        pinned = planner.solve(scenario, options).pinned
-    problem = storage_problem(scenario, pinned)
-    _ = problem.walks  # shared, so charged to no solver
+    crowd = planner.serve_crowd(scenario, planner.Options(seed=seed, time_limit=time_limit))
+    users = MovingUsers.of(scenario)
+    _ = users.walks  # shared, so charged to no solver
 
-    def judge(result: StorageResult) -> Fields:
-        arrays = PlanArrays(
-            scenario,
-            result.allocation,
-            problem.pinned,
-            routes=np.zeros((0, 4), np.int64),
-            storage=problem,
-            failure_lower_bound=result.failure_lower_bound,
-            seed=seed,
-        )
-        figures = arrays.plan().figures()
+    def solve(name: str, time_limit: float | None) -> PlanArrays:
+        solver = storage_solvers.SOLVERS[name]
+        arrays = crowd.arrays(scenario, planner.bundles_for(solver, scenario, users), seed)
+        problem = users.problem(arrays.bundles, arrays.pinned)
+        result = storage_solvers.solve(problem, name, seed=seed, time_limit=time_limit)
+        return planner.with_storage(arrays, problem, solver, result)
+
+    def judge(arrays: PlanArrays) -> Fields:
+        figures = arrays.figures()
         fields = {name: figures[name] for name in figures if name.startswith("failure")}
-        if seen:
-            fields["trace_failure_probability"] = seen.failure(problem, result.allocation)
+        if seen and arrays.storage:
+            fields["trace_failure_probability"] = seen.failure(arrays.storage, arrays.allocation)
         return fields
 
-    return SolverRuns(partial(storage_solvers.solve, problem, seed=seed), judge)
+    return SolverRuns(solve, judge)
 
 
 def routing_runs(scenario: Scenario, seed: int) -> SolverRuns:
     """For the crowd. If users also move, solvers get `pinned_share` of each cache."""
     problem = routing_problem(scenario, scenario.pinned_share if scenario.mobility else 1)
     _ = problem.network  # shared, so charged to no solver
+    everything = Bundles.whole(Catalogue.of(scenario))
 
     def judge(result: RoutingResult) -> Fields:
-        cached, bound = result.cached, result.macro_bytes_lower_bound
-        arrays = PlanArrays(
-            scenario, cached.astype(float), cached, result.routes, macro_bytes_lower_bound=bound
-        )
+        bound = result.macro_bytes_lower_bound
+        crowd = planner.ServedCrowd(result.caches, result.routes, problem, bound)
+        arrays = crowd.arrays(scenario, everything, seed)
         repair = result.repair and _repaired(scenario, result.repair)
-        return arrays.plan().figures() | {"total_bytes": problem.total_bytes, "repair": repair}
+        return arrays.figures() | {"total_bytes": problem.total_bytes, "repair": repair}
 
     return SolverRuns(partial(routing_solvers.solve, problem, seed=seed), judge)
 

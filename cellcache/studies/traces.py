@@ -12,7 +12,8 @@ from cellcache.config.scenario import Scenario
 from cellcache.inputs.options import TraceOptions
 from cellcache.planning.mobility.chain import Chain
 from cellcache.planning.mobility.failure import failure_on_walks
-from cellcache.planning.mobility.problem import StorageProblem
+from cellcache.planning.mobility.popularity import FilePopularity
+from cellcache.planning.mobility.problem import MovingUsers, StorageProblem
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,19 +43,26 @@ class Seen:
     def failure(self, problem: StorageProblem, allocation: Floats) -> float:
         """Return the share of requests on these walks that are not complete in time."""
         allocation = np.vstack([allocation, np.zeros(len(problem.sizes))])
-        return failure_on_walks(_with_stranger(problem), allocation, self.walks, self.counts)
+        wider = _with_stranger(problem.users).problem(problem.bundles)
+        return failure_on_walks(wider, allocation, self.walks, self.counts)
 
 
-def _with_stranger(problem: StorageProblem) -> StorageProblem:
+def _with_stranger(users: MovingUsers) -> MovingUsers:
     """Add an empty helper, whose users want what the average user wants."""
-    chain, profiles = problem.chain, len(problem.popularity)
-    average = np.bincount(chain.profile, chain.initial, profiles) @ problem.popularity
-    longer = {"initial": np.append(chain.initial, 0), "profile": np.append(chain.profile, profiles)}
+    chain, known = users.chain, users.popularity
+    [wanted] = np.nonzero(users.demand)
+    longer = {
+        "initial": np.append(chain.initial, 0),
+        "profile": np.append(chain.profile, known.profiles),
+    }
     return replace(
-        problem,
-        cache_bytes=np.append(problem.cache_bytes, 0),
-        slot_bytes=np.append(problem.slot_bytes, 0),
-        pinned=np.pad(problem.pinned, ((0, 1), (0, 0))),
-        popularity=np.vstack([problem.popularity, average]),
+        users,
+        cache_bytes=np.append(users.cache_bytes, 0),
+        slot_bytes=np.append(users.slot_bytes, 0),
+        popularity=FilePopularity(
+            np.append(known.profile, np.full(len(wanted), known.profiles)),
+            np.append(known.file, wanted),
+            np.append(known.share, users.demand[wanted]),
+        ),
         chain=Chain(**{name: getattr(chain, name) for name in Chain.model_fields} | longer),
     )

@@ -12,7 +12,7 @@ import numpy as np
 
 from cellcache.config.arrays import Floats
 from cellcache.config.errors import InputError
-from cellcache.planning.mobility.knapsack import slot_pieces, useful_slots
+from cellcache.planning.mobility.knapsack import useful_slots
 from cellcache.planning.mobility.problem import StorageProblem
 from cellcache.planning.mobility.subproblem import Subproblems
 
@@ -55,7 +55,8 @@ def analyse(
         raise InputError(f"alpha must lie between 0 and 1, not {alpha}")
     if not 0 < c < math.inf:
         raise InputError(f"the constant c must be above 0, not {c}")
-    (helpers, files), deadline = allocation.shape, problem.chain.deadline
+    helpers, files = len(allocation), len(problem.bundles.catalogue)
+    deadline = problem.chain.deadline
     level = alpha / (1 + alpha * deadline)
     download = _expected_download(problem, allocation)
     mixing_time, norm = _mixing_time(alpha, deadline), 1 / math.sqrt(level)
@@ -77,15 +78,20 @@ def analyse(
 
 
 def _expected_download(problem: StorageProblem, allocation: Floats) -> float:
-    """Sum eq. (14) times u over helpers, files and meetings."""
-    subproblems, total = Subproblems(problem), 0.0
+    """Sum eq. (14) times u over helpers, real files and meetings."""
+    subproblems, by_size, total = Subproblems(problem), problem.by_size, 0.0
     for helper in np.flatnonzero(allocation.any(axis=1)).tolist():
-        [files] = np.nonzero(allocation[helper])
-        near, sizes = subproblems.statistics(helper), problem.sizes[files]
+        [held] = np.nonzero(allocation[helper])
+        (profiles, chain), stored = subproblems.chain_to(helper), allocation[helper, held]
         slot_bytes = int(problem.slot_bytes[helper])
-        slots = useful_slots(sizes, slot_bytes, near.chain.deadline)
-        u = slot_pieces(allocation[helper, files] * sizes, slot_bytes, slots) / sizes
-        total += float(np.vdot(near.chain.meetings(0, slots).T @ near.popularity[:, files], u))
+        slots = useful_slots(problem.bundles.largest[held], slot_bytes, chain.deadline)
+        before = np.zeros(len(profiles))
+        for k, at_least in enumerate(chain.meetings(0, slots).T, start=1):
+            # k meetings give all that is stored of a small file, and k slots of a large one.
+            sent = float(k * slot_bytes)
+            files = profiles[:, None], held, sent / np.maximum(stored, 1e-200)
+            got = (stored * by_size.up_to(*files) + sent * by_size.per_byte_above(*files)).sum(1)
+            total, before = total + float(at_least @ (got - before)), got
     return total
 
 

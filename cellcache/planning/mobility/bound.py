@@ -29,9 +29,9 @@ MAX_STEPS = 30
 
 def failure_lower_bound(problem: StorageProblem, download: float, stop_at: float) -> float:
     """Return the best bound that is cheap, given the greatest E[Y] and a `time.monotonic`."""
-    demand = problem.chain.initial @ problem.popularity[problem.chain.profile]
-    served = min(download, float(demand @ ~problem.too_large))
-    if problem.walks:
+    users = problem.users
+    served = min(download, float(users.demand @ (users.catalogue.sizes <= users.most_bytes)))
+    if problem.walks and problem.bundles.is_singles:
         served = min(served, _most_served(problem, problem.walks, stop_at))
     return float(np.clip(1 - served - 1e-12, 0, 1))  # rounding must not lift it past an optimum
 
@@ -74,7 +74,7 @@ def _worth(problem: StorageProblem, walks: Walks, share: Floats) -> tuple[Floats
     options), and the results are (kinds, helpers, files, options) and (kinds, files).
     """
     helpers, _, options = share.shape
-    popularity = problem.popularity * ~problem.too_large
+    popularity = problem.popularity * (problem.sizes <= problem.users.most_bytes)
     kind = np.count_nonzero(walks.stops, axis=0) - 1
     starts = np.zeros((len(walks.stops), len(popularity)))
     np.add.at(starts, (kind, walks.profile), walks.probability)

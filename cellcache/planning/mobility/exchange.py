@@ -29,6 +29,10 @@ class Subproblem(Model):
     """(profiles, files) request probabilities, one row for each kind of area nearby."""
     chain: Chain
     """The helpers from which a walk can reach this one in time, and their moves."""
+    largest: Ints | None = None
+    """(files,) if the files are bundles, the bytes of the largest real file in each."""
+    counts: Indices | None = None
+    """(files,) if the files are bundles, how many real files each has."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -37,7 +41,16 @@ class Subproblem(Model):
         require(1 <= files <= MAX_FILES and self.sizes.all(), "a file or its size is missing")
         check("pinned", self.pinned, (None,), files - 1)
         check("popularity", self.popularity, (self.chain.profile.max() + 1, files), ALMOST_ONE)
+        for name, array in (("largest", self.largest), ("counts", self.counts)):
+            if array is not None:
+                check(name, array, (files,), MAX_BYTES)
+                require(array.all() and (array <= self.sizes).all(), f"{name} does not fit sizes")
         return self
+
+    @property
+    def longest_downloads(self) -> Ints:
+        """(files,) the most bytes that one request for each needs."""
+        return self.sizes if self.largest is None else self.largest
 
 
 class Neighbourhood(Model):

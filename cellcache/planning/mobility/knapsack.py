@@ -12,11 +12,10 @@ def useful_slots(sizes: Ints, slot_bytes: int, deadline: int) -> int:
     return min(deadline, -(-int(sizes.max()) // max(slot_bytes, 1)))
 
 
-def slot_pieces(stored: Floats | Ints, slot_bytes: int, slots: int) -> Floats:
+def slot_pieces(stored: Floats | Ints, slot_bytes: Floats | float, slots: int) -> Floats:
     """Return the (slots, files) bytes that each meeting adds, if (files,) bytes are stored: u."""
-    sent = np.arange(slots) * float(slot_bytes)
-    left: Floats = stored - sent[:, None]
-    return left.clip(0, float(slot_bytes), out=left)
+    left: Floats = stored - np.arange(float(slots))[:, None] * slot_bytes
+    return left.clip(0, slot_bytes, out=left)
 
 
 def fractional_knapsack(values: Floats, pieces: Floats, room: float) -> Floats:

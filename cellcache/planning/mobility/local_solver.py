@@ -22,7 +22,7 @@ class LocalSolver:
         self._cache_bytes = cache_bytes
         self._slot_bytes = slot_bytes
         self._sizes = self._favourites = np.zeros(0, np.int64)
-        self._pins = np.zeros(0)
+        self._pins = self._scale = np.zeros(0)
         self._replier: Replier | None = None
         self._stops = 0
 
@@ -45,7 +45,7 @@ class LocalSolver:
         if question.neighbourhood:
             self._stops = question.neighbourhood.walks.helper.size
             self._replier = Replier(
-                question.neighbourhood, self._sizes, self._pins, self._cache_bytes
+                question.neighbourhood, self._sizes, self._scale, self._pins, self._cache_bytes
             )
         if question.task == "popular":
             return Answer(stored=Stored.of(self._filled(self._pins, question.parts)[None]))
@@ -64,6 +64,9 @@ class LocalSolver:
         pins[statistics.pinned] = statistics.sizes[statistics.pinned]
         require(pins.sum() <= self._cache_bytes, "the pinned files do not fit the cache")
         popularity = statistics.popularity[statistics.chain.profile[0]]
+        if statistics.counts is not None:  # the popularity of one of the bundle's files
+            popularity = popularity / statistics.counts
+        self._scale = statistics.sizes / statistics.longest_downloads
         self._favourites = np.argsort(-popularity, kind="stable")
         self._sizes, self._pins, self._replier = statistics.sizes, pins, None
 
@@ -74,13 +77,13 @@ class LocalSolver:
 
     def _knapsack(self, statistics: Subproblem) -> Answer:
         sizes, chain = self._sizes, statistics.chain
-        slots = useful_slots(sizes, self._slot_bytes, chain.deadline)
+        slots = useful_slots(statistics.longest_downloads, self._slot_bytes, chain.deadline)
         require(
             len(sizes) * slots <= MAX_CELLS,
             f"a knapsack of {len(sizes):,} files times {slots:,} slots is too large",
         )
         values = chain.meetings(0, slots).T @ statistics.popularity / sizes  # eq. (14)
-        pieces = slot_pieces(sizes, self._slot_bytes, slots)
+        pieces = slot_pieces(sizes, self._slot_bytes * self._scale, slots)
         # In order of popularity, which then decides at a helper that nobody is expected to visit.
         free = self._favourites[self._pins[self._favourites] == 0]
         room = self._cache_bytes - self._pins.sum()

@@ -26,6 +26,9 @@ class StorageProgram:
     def __init__(self, problem: StorageProblem) -> None:
         self._problem, walks = problem, problem.walks
         advice = "use the storage solver 'cooperative', which also gives a lower bound"
+        if not problem.bundles.is_singles:
+            files = len(problem.bundles.catalogue)
+            raise InputError(f"oca's model is too large for {files:,} files: {advice}")
         if walks is None:
             raise InputError(
                 f"oca needs every walk, and those of {problem.chain.deadline} slots among "

@@ -1,10 +1,11 @@
 """The table of storage solvers, and running one without a fleet."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 from cellcache.config.errors import InputError
+from cellcache.planning.mobility.bundling import Grain
 from cellcache.planning.mobility.cooperative.solver import cooperative
 from cellcache.planning.mobility.exchange import Steps, StorageResult
 from cellcache.planning.mobility.failure import failure
@@ -30,6 +31,8 @@ class StorageSolver:
     steps: StorageMethod
     distributed: bool = True
     """Whether the helpers do the work, so that it can run on a fleet."""
+    grain: Grain | None = None
+    """How files are bundled for it. With None it is given the real files, as long as it can be."""
 
 
 def oca(problem: StorageProblem, *, seed: int, time_limit: float | None) -> Steps:
@@ -48,14 +51,25 @@ def oca(problem: StorageProblem, *, seed: int, time_limit: float | None) -> Step
     return StorageResult(best.allocation, min(bound, failure(problem, best.allocation).probability))
 
 
+FINE = Grain(alone=5_000, per_cache=256, most=2_000)
+"""For solvers that ask each helper only once, and so can afford many bundles."""
+
 SOLVERS: dict[str, StorageSolver] = {
-    "hua": StorageSolver("the most popular whole files", hua),
-    "aca": StorageSolver("the thesis's knapsack, which maximises the expected download", aca),
+    "hua": StorageSolver(
+        "Heuristic Uncoded Algorithm: the most popular whole files",
+        hua,
+        grain=replace(FINE, whole_files=True),
+    ),
+    "aca": StorageSolver(
+        "Approximation Coded Algorithm: the greatest expected download", aca, grain=FINE
+    ),
     "oca": StorageSolver(
-        "the optimum, by integer programming; small cases only", oca, distributed=False
+        "Optimal Coded Algorithm: an integer program, for small cases", oca, distributed=False
     ),
     "cooperative": StorageSolver(
-        "best replies between neighbours, close to the optimum", cooperative
+        "best replies between neighbours, with a proven gap",
+        cooperative,
+        grain=Grain(alone=256, per_cache=32, most=256),
     ),
 }
 DEFAULT = "cooperative"

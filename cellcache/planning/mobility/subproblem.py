@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cellcache.config.arrays import Ints
+from cellcache.config.arrays import Indices, Ints
 from cellcache.planning.mobility.chain import Chain
 from cellcache.planning.mobility.exchange import Neighbourhood, Subproblem
 from cellcache.planning.mobility.problem import StorageProblem
@@ -27,24 +27,32 @@ class Subproblems:
 
     def statistics(self, helper: int, *, alone: bool = False) -> Subproblem:
         """Return a helper's statistics. `alone` leaves out all other helpers."""
-        problem, chain = self._problem, self._problem.chain
+        problem, bundles = self._problem, self._problem.bundles
+        profiles, chain = self.chain_to(helper, alone=alone)
+        return Subproblem(
+            sizes=problem.sizes,
+            pinned=np.flatnonzero(problem.pinned[helper]),
+            popularity=problem.popularity[profiles],
+            chain=chain,
+            largest=None if bundles.is_singles else bundles.largest,
+            counts=None if bundles.is_singles else bundles.counts,
+        )
+
+    def chain_to(self, helper: int, *, alone: bool = False) -> tuple[Indices, Chain]:
+        """Return the profiles near a helper, and the part of the chain that leads to it."""
+        chain = self._problem.chain
         helpers, moves = self._leading_to(helper, 0 if alone else chain.deadline - 1)
         number = np.empty(len(chain.initial), np.int32)
         number[helpers] = np.arange(len(helpers))
         moves = moves[number[chain.source[moves]].argsort(kind="stable")]
         profiles, profile = np.unique(chain.profile[helpers], return_inverse=True)
-        return Subproblem(
-            sizes=problem.sizes,
-            pinned=np.flatnonzero(problem.pinned[helper]),
-            popularity=problem.popularity[profiles],
-            chain=Chain(
-                deadline=chain.deadline,
-                initial=chain.initial[helpers],
-                profile=profile,
-                source=number[chain.source[moves]],
-                target=number[chain.target[moves]],
-                probability=chain.probability[moves],
-            ),
+        return profiles, Chain(
+            deadline=chain.deadline,
+            initial=chain.initial[helpers],
+            profile=profile,
+            source=number[chain.source[moves]],
+            target=number[chain.target[moves]],
+            probability=chain.probability[moves],
         )
 
     def _leading_to(self, helper: int, hops: int) -> tuple[Ints, Ints]:

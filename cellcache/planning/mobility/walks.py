@@ -58,18 +58,23 @@ class Walks(Model):
         """Return the distinct columns of `stops`, and which of them each group has."""
         return np.unique(self.stops, axis=1, return_inverse=True)
 
-    def downloads(self, stored: Floats, slot_bytes: Ints) -> Floats:
+    def downloads(self, stored: Floats, scale: Floats, slot_bytes: Ints) -> Floats:
         """Return the bytes that each group collects: the sum of u in eq. (2).
 
-        `stored` is (helpers, columns) in bytes, and the result is (groups, columns).
+        `stored` is (helpers, columns) in bytes, and the result is (groups, columns). `scale` is
+        (columns,): see `StorageProblem.scale`.
         """
-        offered = np.minimum(stored.take(self.helper, axis=0), self.limits(slot_bytes)[:, None])
+        offered = np.minimum(
+            stored.take(self.helper, axis=0), self.limits(slot_bytes)[:, None] * scale
+        )
         collected: Floats = offered.take(self.stops[0], axis=0)
         for stop in self.stops[1:]:
             collected += offered.take(stop, axis=0)
         return collected
 
-    def served(self, stored: Floats, sizes: Ints, slot_bytes: Ints, popularity: Floats) -> Floats:
+    def served(
+        self, stored: Floats, sizes: Ints, scale: Floats, slot_bytes: Ints, popularity: Floats
+    ) -> Floats:
         """Return the (groups, plans) share of requests that complete, eq. (2).
 
         `stored` is (helpers, plans, files) in bytes.
@@ -80,7 +85,8 @@ class Walks(Model):
         width = max(BLOCK_CELLS // share.size, 8)
         for start in range(0, len(held), width):
             files = held[start : start + width]
-            collected = self.downloads(stored[..., files].reshape(helpers, -1), slot_bytes)
+            columns = stored[..., files].reshape(helpers, -1)
+            collected = self.downloads(columns, np.tile(scale[files], plans), slot_bytes)
             complete = collected.reshape(groups, plans, -1) >= COMPLETE * sizes[files]
             share += np.einsum("gpf,gf->gp", complete, popularity[:, files].take(self.profile, 0))
         return share

@@ -22,16 +22,18 @@ class Replier:
     it rises wherever some group of walks completes. The reply picks one step for each file.
     """
 
-    def __init__(self, around: Neighbourhood, sizes: Ints, pins: Floats, cache_bytes: int) -> None:
+    def __init__(
+        self, around: Neighbourhood, sizes: Ints, scale: Floats, pins: Floats, cache_bytes: int
+    ) -> None:
         require(around.popularity.shape[1] == len(sizes), "popularity is about other files")
         self._around, self._sizes, self._pins, self._cache_bytes = around, sizes, pins, cache_bytes
         walks = around.walks
         own = np.where(walks.helper == 0, walks.limits(around.slot_bytes), 0)
-        # (groups,) the most that this helper can add to a download.
-        self._reach = np.minimum(own[walks.stops].sum(axis=0), cache_bytes - pins.sum())
+        self._scale, self._room = scale, cache_bytes - pins.sum()
+        self._reach = own[walks.stops].sum(axis=0)  # (groups,) what this helper can send to each
         starts = np.bincount(walks.profile, walks.probability, len(around.popularity))
         order = np.argsort(-(starts @ around.popularity) / sizes, kind="stable")
-        alone = (sizes <= self._reach.max(initial=0)) & (pins == 0)
+        alone = (sizes <= np.minimum(self._reach.max(initial=0) * scale, self._room)) & (pins == 0)
         self._deliverable = order[alone[order]].astype(np.int32)
 
     def reply(self, stored: Stored, rng: np.random.Generator, *, exploring: bool) -> Floats:
@@ -89,8 +91,11 @@ class Replier:
     def _steps(self, others: Floats, file: Ints) -> Menus:
         """Return the steps of each column of `others`, (helpers, columns) bytes of `file`."""
         around, walks, menus = self._around, self._around.walks, len(file)
-        need = self._sizes[file] - walks.downloads(others, around.slot_bytes)
-        cell = np.flatnonzero((need > 0) & (need <= self._reach[:, None]))
+        scale = self._scale[file]
+        need = self._sizes[file] - walks.downloads(others, scale, around.slot_bytes)
+        # Scaling rounds, and must not put out of reach what is exactly within it.
+        reach = np.minimum(self._reach[:, None] * (scale * (1 + 1e-12)), self._room)
+        cell = np.flatnonzero((need > 1e-12 * self._sizes[file]) & (need <= reach))
         group, menu = np.divmod(cell, menus)
         gain = walks.probability[group] * around.popularity[walks.profile[group], file[menu]]
         nothing = np.zeros(menus)

@@ -110,7 +110,7 @@ class Search:
 
     def _episode(self, stored: Floats, team: Ints) -> Asking[tuple[float, int]]:
         """Try many kicks on a team, and keep the best outcome. Return the gain and the effort."""
-        sizes = self._problem.sizes
+        sizes, scale = self._problem.sizes, self._problem.scale
         helpers, around = self._map.around(team)
         row = np.zeros(len(stored), np.int64)
         row[helpers] = np.arange(len(helpers))
@@ -121,7 +121,7 @@ class Search:
             return 0.0, PATIENCE // 4
 
         def worth(plans: Floats) -> Floats:
-            shares = around.walks.served(plans, sizes, around.slot_bytes, around.popularity)
+            shares = around.walks.served(plans, sizes, scale, around.slot_bytes, around.popularity)
             return around.walks.probability @ shares
 
         start = worth(stored[helpers, None])[0]
@@ -162,7 +162,9 @@ class Search:
 
     def _served(self, plans: Floats) -> Floats:
         problem, walks = self._problem, self._walks
-        shares = walks.served(plans, problem.sizes, problem.slot_bytes, problem.popularity)
+        shares = walks.served(
+            plans, problem.sizes, problem.scale, problem.slot_bytes, problem.popularity
+        )
         return walks.probability @ shares
 
     def _late(self) -> bool:

@@ -31,7 +31,8 @@ def cooperative(problem: StorageProblem, *, seed: int, time_limit: float | None)
     aca = yield from poll.ask_all(
         lambda helper: Question(task="knapsack", statistics=subproblems.statistics(helper))
     )
-    download = poll.expected_download.sum() if subproblems.complete else math.inf
+    exact = subproblems.complete and problem.bundles.is_singles
+    download = poll.expected_download.sum() if exact else math.inf
     hua = yield from poll.ask_all(lambda _: Question(task="popular"))
     bound = failure_lower_bound(problem, download, stop_at)
 
