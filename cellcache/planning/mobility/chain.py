@@ -53,13 +53,18 @@ class Chain(Model):
 
     def sample(self, count: int, rng: np.random.Generator) -> Ints:
         """Draw (count, deadline) walks, eq. (1)."""
-        walks = np.empty((count, self.deadline), np.int64)
-        walks[:, 0] = rng.choice(len(self.initial), count, p=self.initial)
+        starts = rng.choice(len(self.initial), count, p=self.initial)
+        return self.walk_on(starts, rng.random((self.deadline - 1, count)))
+
+    def walk_on(self, starts: Ints, draws: Floats) -> Ints:
+        """Return the walks from given helpers that (deadline - 1, count) uniform draws choose."""
+        walks = np.empty((len(starts), self.deadline), np.int64)
+        walks[:, 0] = starts
         # The moves of all helpers lie end to end on one line, so one search serves every walk.
         line = np.append(0, self.probability.cumsum())
-        for slot in range(1, self.deadline):
+        for slot, draw in enumerate(draws, 1):
             here = walks[:, slot - 1]
-            move = np.searchsorted(line, line[self.first_move[here]] + rng.random(count), "right")
+            move = np.searchsorted(line, line[self.first_move[here]] + draw, "right")
             walks[:, slot] = self.target[np.minimum(move, self.first_move[here + 1]) - 1]
         return walks
 
