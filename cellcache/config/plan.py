@@ -6,7 +6,8 @@ from typing import Annotated, Any
 
 from pydantic import Field, PlainSerializer, PlainValidator, TypeAdapter, ValidationInfo
 
-from cellcache.config.allocation import BundledAllocation, BundleTables, Fraction
+from cellcache.config.allocation import BundledAllocation, BundleTables
+from cellcache.config.allocation import Fraction as Fraction
 from cellcache.config.documents import Document, Model
 from cellcache.config.scenario import Id, Scenario
 

@@ -52,7 +52,7 @@ class PlanArrays:
             for route in plan.routes or ()
         ]
         routes = np.array(rows, np.int64).reshape(-1, 4)
-        storage = scenario.mobility and MovingUsers.of(scenario, catalogue).problem(bundles)
+        storage = MovingUsers.of(scenario, catalogue).problem(bundles) if scenario.mobility else None
         whole = allocation >= COMPLETE
         return cls(scenario, bundles, allocation, whole, routes, storage, seed=seed)
 

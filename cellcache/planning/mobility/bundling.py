@@ -122,7 +122,8 @@ def _before(values: Floats, run: Ints) -> Floats:
     """Return the sum of the earlier values in each run of equal, rising numbers."""
     sums = values.cumsum() - values
     begins = np.diff(run, prepend=-1) != 0
-    return sums - sums[begins][begins.cumsum() - 1]
+    within: Floats = sums - sums[begins][begins.cumsum() - 1]
+    return within
 
 
 def _places(users: MovingUsers) -> tuple[Ints, Floats]:
@@ -179,10 +180,12 @@ def _belong(ranking: Ranking, files: Ints, label: Ints) -> Bools:
     middle = np.lexsort((-worth, depth, label))[counts.cumsum() - 1 - counts // 2][label]
 
     def near(values: Floats) -> Bools:
-        return (values <= DRIFT * values[middle]) & (values[middle] <= DRIFT * values)
+        usual: Floats = values[middle]
+        return (values <= DRIFT * usual) & (usual <= DRIFT * values)
 
     in_tail = depth[middle] >= ranking.reach
-    alike = np.where(in_tail, near(depth), (near(depth) | near(worth)) & (kind == kind[middle]))
+    alike: Bools = np.where(in_tail, near(depth), (near(depth) | near(worth)) & (kind == kind[middle]))
     # A bundle that has risen as a whole may be too coarse for its new depth.
-    fullness = ranking.fullness(np.bincount(label, ranking.sizes[files])[label], depth[middle])
-    return alike & (in_tail | (counts[label] == 1) | (fullness <= 2 * DRIFT))
+    total = np.bincount(label, ranking.sizes[files]).astype(float)[label]
+    fine: Bools = in_tail | (counts[label] == 1) | (ranking.fullness(total, depth[middle]) <= 4)
+    return alike & fine

@@ -14,7 +14,7 @@ def useful_slots(sizes: Ints, slot_bytes: int, deadline: int) -> int:
 
 def slot_pieces(stored: Floats | Ints, slot_bytes: Floats | float, slots: int) -> Floats:
     """Return the (slots, files) bytes that each meeting adds, if (files,) bytes are stored: u."""
-    left: Floats = stored - np.arange(float(slots))[:, None] * slot_bytes
+    left: Floats = stored - np.arange(slots, dtype=np.float64)[:, None] * slot_bytes
     return left.clip(0, slot_bytes, out=left)
 
 

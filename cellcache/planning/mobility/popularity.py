@@ -82,12 +82,12 @@ class PopularityBySize:
     def up_to(self, profile: Ints | Indices, bundle: Ints, size: Floats) -> Floats:
         """Return the popularity of the files of at most that size."""
         start, end = self._place(profile, bundle, 0), self._place(profile, bundle, size)
-        return self._shares[end] - self._shares[start]
+        return np.asarray(self._shares[end] - self._shares[start])
 
     def per_byte_above(self, profile: Ints | Indices, bundle: Ints, size: Floats) -> Floats:
         """Return the sum of popularity over size, for the larger files."""
         start, end = self._place(profile, bundle, size), self._place(profile, bundle, np.inf)
-        return self._per_byte[end] - self._per_byte[start]
+        return np.asarray(self._per_byte[end] - self._per_byte[start])
 
     def _place(self, profile: Ints | Indices, bundle: Ints, size: Floats | float) -> Ints:
         rank = np.asarray(self._sizes.searchsorted(size, "right"))

@@ -42,7 +42,7 @@ class MovingUsers:
         users = cls(
             catalogue,
             popularity,
-            _chain(scenario, scenario.mobility, profile),
+            chain_of(scenario, scenario.mobility, profile),
             cache_bytes=np.array([helper.cache for helper in scenario.helpers]),
             slot_bytes=np.array([helper.slot_bytes for helper in scenario.helpers]),
         )
@@ -135,7 +135,8 @@ def storage_problem(scenario: Scenario, pinned: Bools | None = None) -> StorageP
     return users.problem(Bundles.singles(users.catalogue), pinned)
 
 
-def _chain(scenario: Scenario, mobility: Mobility, profile: Indices) -> Chain:
+def chain_of(scenario: Scenario, mobility: Mobility, profile: Indices) -> Chain:
+    """Turn movement among the scenario's helpers into arrays."""
     number = {helper.id: index for index, helper in enumerate(scenario.helpers)}
     moves = sorted(
         (number[source], number[target], probability)
