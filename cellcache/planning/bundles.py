@@ -18,6 +18,9 @@ from cellcache.config.catalogue import Catalogue
 from cellcache.config.errors import InputError
 from cellcache.config.limits import MAX_BYTES, MAX_HELPERS_TIMES_BUNDLES
 
+SMALL_CATALOGUE = 256
+"""Up to this many files are never bundled."""
+
 
 @dataclass(frozen=True, eq=False)
 class Bundles:

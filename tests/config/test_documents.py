@@ -31,7 +31,7 @@ def test_the_name_decides_whether_a_document_is_gzipped(tmp_path):
         (b'{\n"allocation": {"Caf\xe9": {}}}', "line 2 is not UTF-8"),
         (b'{"allocation": {},}', "not valid JSON.*line 1"),
         (b'{"allocation": {"a": {}, "a": {}}}', "'a' appears twice"),
-        (b'{"format": 2, "stores": []}', "format 2 is unknown"),
+        (b'{"format": 3, "stores": []}', "format 3 is unknown"),
         (gzip.compress(b"{}", mtime=0)[:-5], "cut short"),
     ],
 )

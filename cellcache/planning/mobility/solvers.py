@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 from cellcache.config.errors import InputError
+from cellcache.planning.bundles import SMALL_CATALOGUE
 from cellcache.planning.mobility.bundling import Grain
 from cellcache.planning.mobility.cooperative.solver import cooperative
 from cellcache.planning.mobility.exchange import Steps, StorageResult
@@ -69,7 +70,7 @@ SOLVERS: dict[str, StorageSolver] = {
     "cooperative": StorageSolver(
         "best replies between neighbours, with a proven gap",
         cooperative,
-        grain=Grain(alone=256, per_cache=32, most=256),
+        grain=Grain(alone=SMALL_CATALOGUE, per_cache=32, most=256),
     ),
 }
 DEFAULT = "cooperative"
