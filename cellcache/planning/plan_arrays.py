@@ -52,7 +52,9 @@ class PlanArrays:
             for route in plan.routes or ()
         ]
         routes = np.array(rows, np.int64).reshape(-1, 4)
-        storage = MovingUsers.of(scenario, catalogue).problem(bundles) if scenario.mobility else None
+        storage = (
+            MovingUsers.of(scenario, catalogue).problem(bundles) if scenario.mobility else None
+        )
         whole = allocation >= COMPLETE
         return cls(scenario, bundles, allocation, whole, routes, storage, seed=seed)
 

@@ -184,7 +184,9 @@ def _belong(ranking: Ranking, files: Ints, label: Ints) -> Bools:
         return (values <= DRIFT * usual) & (usual <= DRIFT * values)
 
     in_tail = depth[middle] >= ranking.reach
-    alike: Bools = np.where(in_tail, near(depth), (near(depth) | near(worth)) & (kind == kind[middle]))
+    alike: Bools = np.where(
+        in_tail, near(depth), (near(depth) | near(worth)) & (kind == kind[middle])
+    )
     # A bundle that has risen as a whole may be too coarse for its new depth.
     total = np.bincount(label, ranking.sizes[files]).astype(float)[label]
     fine: Bools = in_tail | (counts[label] == 1) | (ranking.fullness(total, depth[middle]) <= 4)
