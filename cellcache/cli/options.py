@@ -30,7 +30,24 @@ Broker = Annotated[str | None, _fleet("broker", "mqtt://HOST:PORT or mqtts://HOS
 Site = Annotated[str | None, _fleet("site", "The fleet's name on a shared broker.", "NAME")]
 State = Annotated[Path | None, _fleet("state", "Keep state across restarts here.", "DIR")]
 Period = Annotated[float | None, _fleet("period", "Plan this often; 60 by default.", "SECONDS")]
-Budget = Annotated[str | None, _fleet("budget", "Move at most this much in a round.", "SIZE")]
+Budget = Annotated[
+    str | None,
+    _fleet("budget", "Fetch at most this much ahead in a round, fleet-wide, such as 2GB.", "SIZE"),
+]
+Policy = Annotated[
+    str | None,
+    _fleet(
+        "policy",
+        "plan: hold the plan for the scenario's files. guided: keep what misses bring past, by the"
+        " fleet's forecast. prefetch: guided, and also fetch ahead."
+        " By default guided in front of a web server, else plan.",
+        "NAME",
+    ),
+]
+FillHours = Annotated[
+    str | None,
+    _fleet("fill-hours", "Fetch ahead only in these local hours, such as 01:00-06:00.", "HOURS"),
+]
 Patience = Annotated[
     float | None, _fleet("patience", "Wait this long for silent helpers; 10 by default.", "SECONDS")
 ]

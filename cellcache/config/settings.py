@@ -16,7 +16,10 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from cellcache.config.documents import Model, from_options
 from cellcache.config.errors import InputError, explain
+from cellcache.config.hours import Hours
 from cellcache.config.units import Size
+
+LIVE_POLICIES = ("plan", "guided", "prefetch")
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 
@@ -117,6 +120,8 @@ class Connection(Settings):
 class Operation(Settings):
     """The pace of a fleet. Times are in seconds."""
 
+    policy: str | None = None
+    """What decides the caches' content. None is `guided` in front of a web server, else `plan`."""
     period: float = Field(60, gt=0)
     """From the start of one round to the next. Bandwidths and demand are for one period."""
     heartbeat: float = Field(10, gt=0)
@@ -127,10 +132,29 @@ class Operation(Settings):
     """The number of moving users' requests after which older statistics have faded to 1/e."""
     budget: Size | None = None
     """The most bytes that one round may move into caches."""
+    fill_hours: str | None = None
+    """The hours of the coordinator's day in which files may be fetched ahead; by default, all."""
     min_gain: float = Field(0.01, ge=0)
     """The share of traffic that replacing all cached bytes must gain; less, for fewer bytes."""
     state: Path | None = None
     """The folder that keeps statistics and allocations across restarts."""
+
+    @field_validator("policy")
+    @classmethod
+    def _live_policy(cls, name: str | None) -> str | None:
+        if name is not None and name not in LIVE_POLICIES:
+            raise ValueError(
+                f"a fleet cannot run {name!r}: choose from {', '.join(LIVE_POLICIES)}. "
+                "Ordinary caches are for `cellcache simulate`"
+            )
+        return name
+
+    @field_validator("fill_hours")
+    @classmethod
+    def _readable_hours(cls, text: str | None) -> str | None:
+        if text is not None:
+            Hours.parse(text)
+        return text
 
 
 def _read_secret(path: Path) -> str:
