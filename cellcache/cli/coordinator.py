@@ -26,6 +26,7 @@ def command(
     period: opt.Period = None,
     budget: opt.Budget = None,
     state: opt.State = None,
+    compact: opt.Compact = False,
     patience: opt.Patience = None,
 ) -> None:
     """Run the coordinator of the helpers that the scenario lists."""
@@ -34,7 +35,9 @@ def command(
         load(scenario),
         Options(storage=storage, routing=routing, time_limit=time_limit, seed=seed),
         Connection.given(broker=broker, site=site),
-        Operation.given(period=period, budget=budget, state=state, patience=patience),
+        Operation.given(
+            period=period, budget=budget, state=state, compact=compact, patience=patience
+        ),
         once=once,
     )
 

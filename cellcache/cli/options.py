@@ -25,6 +25,15 @@ ScenarioFile = Annotated[
 Out = Annotated[Path | None, typer.Option("--out", help="Write the plan to this JSON file.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
 Once = Annotated[bool, typer.Option("--once", help="Commit one round with every helper, and end.")]
+Compact = Annotated[
+    bool,
+    typer.Option(
+        "--compact",
+        envvar="CELLCACHE_COMPACT",
+        help="Name bundles of like files, not every file, in messages and in a plan of format 2.",
+        rich_help_panel="Fleet",
+    ),
+]
 
 Broker = Annotated[str | None, _fleet("broker", "mqtt://HOST:PORT or mqtts://HOST:PORT.", "URL")]
 Site = Annotated[str | None, _fleet("site", "The fleet's name on a shared broker.", "NAME")]

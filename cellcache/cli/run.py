@@ -32,6 +32,7 @@ def command(
     period: opt.Period = None,
     budget: opt.Budget = None,
     state: opt.State = None,
+    compact: opt.Compact = False,
     patience: opt.Patience = None,
     heartbeat: opt.Heartbeat = None,
     content: Annotated[
@@ -50,7 +51,12 @@ def command(
         Options(storage=storage, routing=routing, time_limit=time_limit, seed=seed),
         Connection.given(broker=broker, site=site),
         Operation.given(
-            period=period, budget=budget, state=state, patience=patience, heartbeat=heartbeat
+            period=period,
+            budget=budget,
+            state=state,
+            compact=compact,
+            patience=patience,
+            heartbeat=heartbeat,
         ),
         once=once,
         content=content,

@@ -136,6 +136,8 @@ class Operation(Settings):
     """The hours of the coordinator's day in which files may be fetched ahead; by default, all."""
     min_gain: float = Field(0.01, ge=0)
     """The share of traffic that replacing all cached bytes must gain; less, for fewer bytes."""
+    compact: bool = False
+    """Plans, messages and state name bundles of files, where they would list every file."""
     state: Path | None = None
     """The folder that keeps statistics and allocations across restarts."""
 

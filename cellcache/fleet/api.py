@@ -30,12 +30,13 @@ class Fleet:
         budget: int | str | None = None,
         state: StrPath | None = None,
         content: StrPath | None = None,
+        compact: bool | None = None,
     ) -> None:
         self._context = local_fleet(
             scenario,
             Options(storage=storage, routing=routing, time_limit=time_limit, seed=seed),
             Connection.given(broker=broker, site=site),
-            Operation.given(period=period, budget=budget, state=state),
+            Operation.given(period=period, budget=budget, state=state, compact=compact),
             content=None if content is None else Path(content),
         )
 
@@ -76,6 +77,7 @@ def run(
     seed: int = 0,
     broker: str | None = None,
     site: str | None = None,
+    compact: bool | None = None,
 ) -> Plan:
     """Solve once on a fleet, as `cellcache run --once` does. The result is that of `plan`."""
     options = Options(storage=storage, routing=routing, time_limit=time_limit, seed=seed)
@@ -83,7 +85,7 @@ def run(
 
     async def once() -> Plan:
         async with local_fleet(
-            scenario, options, connection, Operation.given(), once=True
+            scenario, options, connection, Operation.given(compact=compact), once=True
         ) as fleet:
             plan, _ = await fleet.coordinator.next_round()
             return plan
