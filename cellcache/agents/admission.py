@@ -1,4 +1,4 @@
-"""How a helper answers users, from its own stock and routing table, and what it notes."""
+"""How a helper answers users, from its own contents and routing table, and what it notes."""
 
 import math
 from collections import Counter, defaultdict
@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from cellcache.agents.bandwidth import Bandwidth, Charge, Key
+from cellcache.agents.contents import Contents
 from cellcache.agents.state import HelperState
-from cellcache.agents.stock import Stock
 from cellcache.broker.messages.requests import Cause, Request, Requests
 from cellcache.broker.messages.rounds import Routes
 from cellcache.broker.tally import Tally, saturated
@@ -42,34 +42,40 @@ class Admission:
         self._bandwidth = Bandwidth()
         self._under_way: Counter[Key] = Counter()  # the bytes charged to open transfers
         self._changes: set[str] | None = None  # None until a store asks for them
-        self._stock = Stock(state)
+        self._contents = Contents(state)
         self.stock(state)
         self._clear_notes()
 
     @property
     def holdings(self) -> Mapping[str, float]:
         """The fraction of each file that the helper is to hold now."""
-        return self._stock.holdings
+        return self._contents.holdings
 
     @property
     def sizes(self) -> Mapping[str, int]:
         """The size of each file in `holdings`."""
-        return self._stock.sizes
+        return self._contents.sizes
 
     @property
     def learns(self) -> bool:
         """Whether requests decide what is held, and not a plan."""
-        return self._stock.learns
+        return self._contents.learns
 
     def is_pinned(self, file: str) -> bool:
         """Say whether the crowd may be sent here for a file."""
-        return self._stock.is_pinned(file)
+        return self._contents.is_pinned(file)
 
     def stock(self, state: HelperState) -> None:
-        """Serve from a new allocation."""
-        self.state, before, self._stock = state, self._stock, Stock(state)
+        """Take a round's rates and, unless requests decide what is held, its allocation."""
+        self.state = state
         self._bandwidth.limit = state.bandwidth or self._own_limit
-        self._changed([*before.holdings, *self.holdings])
+        if not self.learns:
+            self.hold(Contents(state))
+
+    def hold(self, contents: Contents) -> None:
+        """Serve from other contents."""
+        before, self._contents = self._contents, contents
+        self.changed([*before.holdings, *self.holdings])
 
     def follow(self, table: Routes) -> None:
         """Serve by a new routing table."""
@@ -151,7 +157,7 @@ class Admission:
         if first:
             self._crowd.count(1, 0, cause)
             if storable:
-                self._changed(self._stock.begin(file, size))
+                self.changed(self._contents.begin(file, size, direct=user is None))
             if user and self._crowd.requests <= NOTED_REQUESTS:
                 self._demand[user][file] += 1
         charged = length if allowed else 0
@@ -171,16 +177,23 @@ class Admission:
 
     def offer(self, file: str, size: int) -> bool:
         """Say whether to store a file that a miss brings past. Others may leave for it."""
-        self._changed(self._stock.offer(file, size))
-        return self._stock.is_whole(file) and self.sizes[file] == size
+        self.changed(self._contents.offer(file, size))
+        return self._contents.is_whole(file) and self.sizes[file] == size
 
     def forget(self, file: str) -> None:
         """Give up a file that is purged, gone or not to be stored. A plan's files stay wanted."""
-        self._changed(self._stock.forget(file))
+        self.changed(self._contents.forget(file))
 
     def restore(self, found: Mapping[str, tuple[int, float]]) -> None:
         """Take the size and fraction of each file that is on disk at the start, oldest first."""
-        self._changed(self._stock.restore(found))
+        self.changed(self._contents.restore(found))
+
+    def changed(self, files: Iterable[str]) -> None:
+        """Note files whose place in `holdings` may have changed."""
+        if files := set(files):
+            self.version += 1
+            if self._changes is not None:
+                self._changes |= files
 
     def take_changes(self) -> set[str]:
         """Return the files whose place in `holdings` may have changed since the last call."""
@@ -205,17 +218,11 @@ class Admission:
 
     def _learn_from(self, request: Request, *, gives: bool, told: bool) -> None:
         if request.previous is None and request.count:
-            self._changed(self._stock.begin(request.file, request.size, request.count))
-            if not (told or self._stock.is_whole(request.file)):
+            self.changed(self._contents.begin(request.file, request.size, request.count))
+            if not (told or self._contents.is_whole(request.file)):
                 self.offer(request.file, request.size)
         elif gives:
-            self._stock.hit(request.file, request.size)
-
-    def _changed(self, files: Iterable[str]) -> None:
-        if files := set(files):
-            self.version += 1
-            if self._changes is not None:
-                self._changes |= files
+            self._contents.hit(request.file, request.size)
 
     def _clear_notes(self) -> None:
         self._moving, self._crowd = Tally(), Tally()

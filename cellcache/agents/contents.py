@@ -6,8 +6,8 @@ from cellcache.agents.state import HelperState
 from cellcache.config.plan import COMPLETE
 
 
-class Stock:
-    """The files of an adopted plan. Requests change nothing."""
+class Contents:
+    """The files of an adopted plan, which requests do not change. `LearnedContents` lets them."""
 
     learns = False
 
@@ -23,8 +23,11 @@ class Stock:
         """Say whether the crowd may be served a file."""
         return file in self._pins
 
-    def begin(self, file: str, size: int, count: int = 1) -> Iterable[str]:
-        """Note requests that begin here, and return the files whose share changes."""
+    def begin(self, file: str, size: int, count: int = 1, *, direct: bool = False) -> Iterable[str]:
+        """Note requests that begin here, and return the files whose share changes.
+
+        A `direct` client knows of no other helper.
+        """
         return ()
 
     def hit(self, file: str, size: int) -> None:
