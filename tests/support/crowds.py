@@ -7,6 +7,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from cellcache.config.scenario import Scenario
+from cellcache.planning.routing.problem import RoutingProblem
 
 MB = 10**6
 
@@ -148,3 +149,45 @@ def least_macro_bytes(scenario):
 
     choices = product(*(fullest(helper.cache) for helper in scenario.helpers))
     return asked_bytes(scenario) - max(most_served(scenario, held) for held in choices)
+
+
+def long_tail(seed, *, helpers, files, users, requests, cache, bandwidth, reach=3):
+    """Return a routing problem like a web log's: uneven sizes, and most files asked for once.
+
+    Helpers stand in a ring, and a user has up to `reach` neighbours in range. It is built as
+    arrays, so a catalogue of millions takes a moment.
+    """
+    rng = np.random.default_rng(seed)
+    sizes = rng.lognormal(9, 1.2, files).astype(np.int64) + 1
+    file = ((files + 1) ** rng.random(requests)).astype(np.int64) - 1  # Zipf's law
+    pairs, count = np.unique(rng.integers(users, size=requests) * files + file, return_counts=True)
+    starts, lengths = rng.integers(helpers, size=users), rng.integers(1, reach + 1, size=users)
+    return RoutingProblem(
+        file_bytes=sizes,
+        cache_bytes=np.full(helpers, cache),
+        bandwidth_bytes=np.full(helpers, bandwidth),
+        ranges=tuple(
+            tuple(sorted({int(start + step) % helpers for step in range(length)}))
+            for start, length in zip(starts, lengths, strict=True)
+        ),
+        requests=np.column_stack([*np.divmod(pairs, files), count]),
+    )
+
+
+def checked_served_bytes(problem, result):
+    """Assert eq. (2)-(8) with no (helpers, files) array, and return the bytes served."""
+    sizes = problem.file_bytes
+    held = set(zip(result.caches.helper.tolist(), result.caches.file.tolist(), strict=True))
+    waiting = {(user, file): count for user, file, count in problem.requests.tolist()}
+    stored, sent = np.zeros((2, len(problem.cache_bytes)), np.int64)
+    for helper, file in held:
+        stored[helper] += sizes[file]
+    for user, file, helper, count in result.routes.tolist():
+        assert (helper, file) in held
+        assert helper in problem.ranges[user]
+        assert 0 < count <= waiting[user, file]
+        waiting[user, file] -= count
+        sent[helper] += count * sizes[file]
+    assert (stored <= problem.cache_bytes).all()
+    assert (sent <= problem.bandwidth_bytes).all()
+    return int(sent.sum())

@@ -16,6 +16,9 @@ from cellcache.planning.routing.program import optimise
 
 _MAX_PACKED_ARCS = 300  # up to here HiGHS packs requests of unequal sizes in a moment
 _PACKING_GAP = 5e-4
+_MAX_TOPPED_UP_ARCS = 5_000  # up to here `_top_up` alone mends what rounding down loses
+_TIER = 8  # the ratio of the largest size to the smallest, among requests rounded together
+_ROUNDING_LOSS = 1e-4  # a share of the flow that is not worth another tier
 _FLOW_BITS = 30  # scipy counts in 32 bits, and adds an edge's capacity to its opposite's
 
 
@@ -59,7 +62,7 @@ def place(
     """Route whole requests to the open facilities, no worse than a `known` valid flow does."""
     arcs, open_network = opened[network.arc_facility], network.only(opened)
     size, split = open_network.arc_size, split_flow(open_network)
-    flows = [split if network.equal_sizes else _top_up(open_network, split // size)]
+    flows = [split if network.equal_sizes else _top_up(open_network, _whole(open_network, split))]
     if known is not None:
         flows.append(known[arcs])
     served = max(int(flow @ size) for flow in flows)
@@ -69,6 +72,37 @@ def place(
     flow = np.zeros(len(arcs), np.int64)
     flow[arcs] = max(flows, key=lambda flow: int(flow @ size))
     return Placement(opened, flow, int(flow[arcs] @ size))
+
+
+def _whole(network: Network, split: Ints) -> Ints:
+    """Round a split flow to whole requests, in tiers of size from the largest down.
+
+    A large request that was split is given to one helper, and may push small ones out. A new flow
+    then moves those to the room that it left elsewhere, so little bandwidth goes unused.
+    """
+    if len(split) <= _MAX_TOPPED_UP_ARCS:
+        return split // network.arc_size
+    flow, arcs = np.zeros_like(split), np.arange(len(split))
+    negligible = _ROUNDING_LOSS * split.sum()
+    while (split % network.arc_size).sum() > negligible:
+        size, helper, demand = network.arc_size, network.arc_helper, network.arc_demand
+        whole, part = np.divmod(split, size)
+        smallest = size[part > 0].max() // _TIER
+        large = size > smallest
+        whole *= large
+        room = network.bandwidth - network.by_helper(whole * size)
+        unserved = network.demand_count - network.by_demand(whole)
+        cut = np.flatnonzero(large & (part > 0))
+        for arc in cut[np.argsort(-part[cut], kind="stable")].tolist():
+            if unserved[demand[arc]] and size[arc] <= room[helper[arc]]:
+                whole[arc] += 1
+                unserved[demand[arc]] -= 1
+                room[helper[arc]] -= size[arc]
+        flow[arcs], arcs = whole, arcs[~large]
+        network = replace(network.only(network.size[network.file] <= smallest), bandwidth=room)
+        split = split_flow(network)
+    flow[arcs] = split // network.arc_size
+    return flow
 
 
 def _top_up(network: Network, flow: Ints) -> Ints:

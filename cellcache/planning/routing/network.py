@@ -10,6 +10,9 @@ import numpy as np
 from cellcache.config.arrays import Bools, Floats, Ints
 from cellcache.planning.routing.caches import Caches
 
+LARGE_ARCS = 250_000
+"""Past this a crowd is large: the search then spares the files that few users ask for."""
+
 
 @dataclass(frozen=True, eq=False)
 class Network:
@@ -120,6 +123,14 @@ class Network:
     def ranked(self, score: Floats | Ints) -> Ints:
         """Return the facilities helper by helper, the highest score first, ties in file order."""
         return np.lexsort((-score, self.helper))
+
+    def leading(self, score: Floats | Ints, room: Floats) -> Bools:
+        """Return each helper's facilities, from the highest score down, until its room is full."""
+        order = self.ranked(score)
+        helper, size = self.helper[order], self.size[self.file[order]]
+        listed = np.zeros(len(order), bool)
+        listed[order] = running_totals(helper, size) <= room[helper]
+        return listed
 
     def fill(self, score: Floats | Ints) -> Bools:
         """Open at each helper, from the highest score down, every facility that still fits."""

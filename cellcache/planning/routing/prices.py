@@ -1,10 +1,9 @@
-"""Prices for demand and bandwidth: the bound that they prove, and the caches that they suggest.
+"""Prices for demand and bandwidth: how they are found, and the caches that they suggest.
 
 The prices are the dual of the linear relaxation. They are found by primal-dual hybrid gradient
 steps (Chambolle and Pock), each of which is two sparse products.
 """
 
-import math
 import time
 from collections.abc import Iterator
 
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 
 from cellcache.config.arrays import Bools, Floats
 from cellcache.planning.routing.best_replies import pack
-from cellcache.planning.routing.network import Network, running_totals
+from cellcache.planning.routing.network import Network
 from cellcache.planning.routing.program import RoutingProgram
 
 Singles = NDArray[np.float32]
@@ -115,24 +114,3 @@ def _progress(steps: int, seconds: float) -> Iterator[float]:
             return
         # The clock takes over only after half the time, so a generous limit changes nothing.
         yield max(step / steps, 2 * spent / seconds - 1)
-
-
-def facility_values(network: Network, demand_price: Floats, bandwidth_price: Floats) -> Floats:
-    """Return what each facility earns per unit of cache, after paying for demand and bandwidth."""
-    margin = 1 - demand_price[network.arc_demand] - bandwidth_price[network.arc_helper]
-    return np.bincount(network.arc_facility, network.arc_limit * margin.clip(min=0)).astype(float)
-
-
-def upper_bound(network: Network, demand_price: Floats, bandwidth_price: Floats) -> int:
-    """Return data that no plan can serve more than: the Lagrangian of eq. (3) and (6).
-
-    Once those are priced, helpers are independent, and each keeps its most valuable facilities.
-    """
-    value = facility_values(network, demand_price, bandwidth_price)
-    order = network.ranked(value)
-    helper, size = network.helper[order], network.size[network.file[order]]
-    kept = (network.cache[helper] - running_totals(helper, size) + size).clip(0, size)
-    bound = (
-        value[order] @ kept + demand_price @ network.volume + bandwidth_price @ network.bandwidth
-    )
-    return math.floor(float(bound) * (1 + 1e-10))  # the margin covers rounding in the sums

@@ -7,6 +7,7 @@ from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, Protocol
 
 from cellcache.config.errors import InputError
+from cellcache.planning.progress import report
 from cellcache.planning.routing.caches import Caches
 
 if TYPE_CHECKING:
@@ -69,25 +70,29 @@ def _reduced(
 
 SOLVERS: dict[str, RoutingSolver] = {
     "facility": RoutingSolver(
-        "near-optimal in seconds, with a proven gap", _imported("facility:facility")
+        "searches by prices for a near-optimal plan, and proves its gap",
+        _imported("facility:facility"),
     ),
-    "exact": RoutingSolver(
-        "the optimum of eq. (1)-(8), for small crowds", _imported("exact:exact")
+    "exact": RoutingSolver("finds the optimum, for small crowds", _imported("exact:exact")),
+    "popular": RoutingSolver(
+        "each helper caches what is most requested in its range", _imported("baselines:popular")
     ),
-    "popular": RoutingSolver("the files most requested in range", _imported("baselines:popular")),
-    "greedy": RoutingSolver("FemtoCaching, which ignores bandwidth", _imported("baselines:greedy")),
+    "greedy": RoutingSolver(
+        "adds the file that reaches most new requests, ignoring bandwidth (FemtoCaching)",
+        _imported("baselines:greedy"),
+    ),
     "location-exact": RoutingSolver(
-        "the optimum of the facility-location instance, for small crowds",
+        "solves the thesis's reduction to facility location exactly, for small crowds",
         _reduced("location-exact", _imported("reduction.location_program:solve_exactly"), 5_000),
     ),
     "location-rounding": RoutingSolver(
-        "Table I, row 3: filter and round the linear program",
+        "solves that reduction by rounding its linear program; for study",
         _reduced(
             "location-rounding", _imported("reduction.approximations:filter_and_round"), 100_000
         ),
     ),
     "location-search": RoutingSolver(
-        "Table I, rows 1, 4 and 5: local search, then rounding",
+        "solves that reduction by local search; for study",
         _reduced("location-search", _imported("reduction.approximations:local_search"), 100_000),
     ),
 }
@@ -133,6 +138,7 @@ def solve(
 
     if name not in SOLVERS:
         raise InputError(f"there is no routing solver {name!r}: choose from {', '.join(SOLVERS)}")
+    report(f"Routing the crowd with {name}")
     solver, earlier = SOLVERS[name], None if start is None else Caches.of(start)
     # Solvers from outside are promised an array. Ours take the list, which may be far smaller.
     given: Any = earlier if earlier is None or solver in _BUILT_IN.values() else earlier.dense()

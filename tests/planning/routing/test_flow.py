@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,7 +11,9 @@ from cellcache.planning.routing.problem import routing_problem
 from tests.support.crowds import (
     asked_bytes,
     checked_macro_bytes,
+    checked_served_bytes,
     crowd,
+    long_tail,
     most_served,
     tiny_crowds,
     written,
@@ -46,6 +50,16 @@ def test_exchanges_come_close_to_the_split_flow_on_a_large_crowd():
         scenario, network.caches(placement.opened).dense(), problem.routes(placement.flow)
     )
     assert placement.served >= 0.999 * split_flow(network).sum()
+
+
+def test_rounding_in_tiers_leaves_little_bandwidth_unused():
+    tail = {"helpers": 30, "files": 10**6, "users": 200, "requests": 6_000, "reach": 6}
+    problem = long_tail(0, **tail, cache=10**9, bandwidth=1)
+    problem = replace(problem, bandwidth_bytes=np.full(30, problem.total_bytes // 30))
+    network = problem.network
+    placement = place(network, np.ones(len(network.helper), bool))
+    result = problem.result(placement.opened, placement.flow, 0)
+    assert checked_served_bytes(problem, result) >= 0.999 * split_flow(network).sum()
 
 
 @pytest.mark.parametrize(

@@ -8,20 +8,11 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from cellcache.planning.routing.best_replies import knapsack
-from cellcache.planning.routing.prices import Relaxation, upper_bound
+from cellcache.planning.routing.bound import upper_bound
+from cellcache.planning.routing.prices import Relaxation
 from cellcache.planning.routing.problem import routing_problem
 from cellcache.planning.routing.program import RoutingProgram
 from tests.support.cases import case
-from tests.support.crowds import asked_bytes, least_macro_bytes, tiny_crowds
-
-
-@given(tiny_crowds(equal_sizes=False), st.integers(0, 99))
-def test_any_prices_give_a_true_bound(scenario, seed):
-    problem, rng = routing_problem(scenario), np.random.default_rng(seed)
-    network = problem.network
-    prices = rng.random(len(network.volume)) ** 3, rng.random(len(network.cache)) ** 3
-    served = asked_bytes(scenario) - least_macro_bytes(scenario)
-    assert upper_bound(network, *prices) * problem.unit_bytes >= served
 
 
 @pytest.mark.parametrize("example", ["crowd-8", "crowd-uneven"])

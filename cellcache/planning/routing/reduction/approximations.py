@@ -30,6 +30,18 @@ def filter_and_round(
     """Shmoys, Tardos and Aardal: at most 9 times the optimum, within 4 times each capacity.
 
     That holds for metric costs if capacities are equal, or if facilities open for free.
+
+    Args:
+        problem: The facilities and clients.
+        seed: Unused. Every solver takes it.
+        time_limit: Seconds, or None for no limit.
+
+    Returns:
+        An assignment that may exceed capacities, with the linear relaxation's cost as
+        `lower_bound`. If time runs out, it is empty and `finished` is false.
+
+    Raises:
+        InputError: If the capacities cannot hold the demand, even with clients split.
     """
     split = solve_split(problem, time_limit=time_limit)
     if split is None:
@@ -79,6 +91,19 @@ def local_search(
 
     For metric costs and equal capacities it costs at most 5 times the optimum. If facilities
     open for free there is nothing to search, and it costs no more than the optimum.
+
+    Args:
+        problem: The facilities and clients.
+        seed: Decides the order in which moves are tried.
+        time_limit: Seconds, or None for no limit.
+
+    Returns:
+        An assignment that may exceed capacities. Its `lower_bound` is the cost of serving with
+        every facility open for free. If time runs out, `finished` is false, and the assignment is
+        the best one found, or empty.
+
+    Raises:
+        InputError: If the capacities cannot hold the demand, even with clients split.
     """
     deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
     opened, priced = np.ones(len(problem.capacity), bool), np.flatnonzero(problem.opening_cost)

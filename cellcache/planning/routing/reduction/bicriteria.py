@@ -17,6 +17,7 @@ from cellcache.planning.routing.reduction.location import LocationSolver
 log = logging.getLogger(__name__)
 
 MAX_DEMAND = 10**12  # costs are floats, and must still tell one request from none
+MAX_PAIRS = 10**8  # Rule 1 and its repair work on (helpers, files) arrays
 
 
 def through_reduction(
@@ -52,6 +53,8 @@ def _too_large(reduction: Reduction, max_links: int) -> str | None:
         return f"F_JCR has {reduction.links:,} links, and its limit is {max_links:,}"
     if reduction.total_demand > MAX_DEMAND:
         return f"F_JCR has a demand of {reduction.total_demand:,}, and its limit is 10^12"
+    if (pairs := math.prod(reduction.problem.shape)) > MAX_PAIRS:
+        return f"there are {pairs:,} pairs of a helper and a file, and its limit is {MAX_PAIRS:,}"
     return None
 
 

@@ -22,6 +22,9 @@ class LocationProblem:
 
     Costs are listed for links. Any other pair costs the shortest path over links, and some
     optimum uses links alone, so a solver may ignore the other pairs.
+
+    The arguments are the arrays below, which are not checked. `from_costs` makes them from a table.
+    An *assignment* is an integer array with rows of group, facility and number of clients.
     """
 
     opening_cost: Floats
@@ -43,7 +46,20 @@ class LocationProblem:
     def from_costs(
         cls, opening_cost: ArrayLike, capacity: ArrayLike, demand: ArrayLike, unit_cost: ArrayLike
     ) -> Self:
-        """Return a problem with one client in each group, from costs (clients, facilities)."""
+        """Make a problem from a full table of costs.
+
+        Args:
+            opening_cost: (facilities,) what it costs to use each at all.
+            capacity: (facilities,) the demand that each can serve, in whole units.
+            demand: (clients,) whole units, 1 or more.
+            unit_cost: (clients, facilities) the cost of serving one unit.
+
+        Returns:
+            A problem with one client in each group, and a link for every pair.
+
+        Raises:
+            InputError: If the shapes disagree, or a capacity or demand is not such a number.
+        """
         opening, costs = np.asarray(opening_cost, float), np.asarray(unit_cost, float)
         capacities, demands = np.asarray(capacity, np.int64), np.asarray(demand, np.int64)
         if costs.shape != demands.shape + opening.shape or capacities.shape != opening.shape:
@@ -57,7 +73,11 @@ class LocationProblem:
 
     @cached_property
     def distances(self) -> Floats:
-        """(groups, facilities) the unit cost of every pair: infinite if no path joins them."""
+        """(groups, facilities) the unit cost of every pair: infinite if no path joins them.
+
+        Raises:
+            InputError: If working it out would take more than 100 million entries.
+        """
         groups, nodes = len(self.demand), len(self.demand) + len(self.capacity)
         if groups * nodes > MAX_DISTANCES:
             raise InputError(
@@ -93,7 +113,15 @@ class LocationProblem:
 
 @dataclass(frozen=True, eq=False)
 class LocationSolution:
-    """Where the clients go. A bicriteria solver may exceed capacities."""
+    """Where the clients go. A bicriteria solver may exceed capacities.
+
+    Args:
+        assignment: Integer rows of group, facility and clients, as an array or a list.
+        lower_bound: A cost that no solution within the capacities is below, if one is proven.
+        finished: False if time ran out. Otherwise the rows must place every client.
+
+    Nothing is checked until `checked` is called, as it is when a crowd is planned.
+    """
 
     assignment: Ints
     """(n, 3) group, facility, and how many of the group's clients go there."""
@@ -103,7 +131,7 @@ class LocationSolution:
     """False if time ran out. Clients may then be left unassigned."""
 
     def checked(self, problem: LocationProblem) -> Ints:
-        """Return the assignment as an array, or say what is wrong with it."""
+        """Return the assignment as an array, or raise `InputError` with what is wrong with it."""
         rows = np.asarray(self.assignment)
         if not rows.size:
             rows = np.zeros((0, 3), np.int64)

@@ -29,7 +29,20 @@ class Split:
 def solve_exactly(
     problem: LocationProblem, *, seed: int = 0, time_limit: float | None = None
 ) -> LocationSolution:
-    """Return an optimum, within every capacity."""
+    """Find an optimum, within every capacity, with HiGHS.
+
+    Args:
+        problem: The facilities and clients.
+        seed: Unused. Every solver takes it.
+        time_limit: Seconds, or None for no limit.
+
+    Returns:
+        The optimum, and its cost as `lower_bound`. If time runs out, `finished` is false, and the
+        assignment is the best one found, or empty.
+
+    Raises:
+        InputError: If the capacities cannot hold the demand.
+    """
     group, facility = problem.link_group, problem.link_facility
     most = np.minimum(problem.count[group], problem.capacity[facility] // problem.demand[group])
     # A client that fills a facility shuts out all others, just as closing it would. Saying so
