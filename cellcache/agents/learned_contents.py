@@ -7,6 +7,8 @@ from cellcache.agents.contents import Contents
 from cellcache.planning.policies.exchange import Forecast, Vicinity, alone
 from cellcache.planning.policies.guided import GuidedCache
 
+MAX_REPEATS = 10**6
+"""One message's requests for a file count for no more than this, so that a report can hold them."""
 DIRECT_MEMORY = 200
 """The share of direct clients is judged by about so many of the latest requests."""
 
@@ -34,7 +36,7 @@ class LearnedContents(Contents):
     def begin(self, file: str, size: int, count: int = 1, *, direct: bool = False) -> Iterable[str]:
         resized = self.forget(file) if self._sizes.get(file, size) != size else ()
         if size:  # an empty file takes no room, and saves nothing
-            self.cache.begin(file, size, time.time(), count)
+            self.cache.begin(file, size, time.time(), min(count, MAX_REPEATS))
             self._direct_share += (direct - self._direct_share) / DIRECT_MEMORY
             self._ahead.discard(file)
             self.is_saved = False
