@@ -15,13 +15,13 @@ services:
     environment:
       CELLCACHE_CONTENT: /srv/content
       CELLCACHE_REPLAY: 'true'
-  broker:
-    labels: ["cellcache.content=true"]
   origin:
     <<:
       build:
         context: ".."
         dockerfile: docker/Dockerfile
+        args:
+          PYTHON_IMAGE: "${CELLCACHE_PYTHON_IMAGE:-python:3.11-slim}"
       restart: unless-stopped
       read_only: true
       tmpfs: [/tmp]
@@ -35,6 +35,9 @@ services:
       CELLCACHE_SITE: default
       CELLCACHE_USERNAME: origin@default
       CELLCACHE_PASSWORD_FILE: /run/secrets/password
+      CELLCACHE_HEARTBEAT: "${CELLCACHE_HEARTBEAT:-}"
+      CELLCACHE_ACCESS_LOG: "${CELLCACHE_ACCESS_LOG:-}"
+      CELLCACHE_ORIGIN_CACHE: "${CELLCACHE_ORIGIN_CACHE:-}"
       CELLCACHE_SCENARIO: /etc/cellcache/campus.toml
       CELLCACHE_STATE: /var/lib/cellcache
       CELLCACHE_HOST: "0.0.0.0"
@@ -54,174 +57,109 @@ services:
       interval: "60s"
       timeout: "30s"
       start_period: "60s"
-    ports: ["127.0.0.1:8100:8100"]
     networks:
       default:
         aliases: [origin.localhost]
+    ports: ["${CELLCACHE_PUBLISH:-127.0.0.1}:8100:8100"]
     depends_on:
       init:
         condition: service_completed_successfully
-    build:
-      context: ".."
-      dockerfile: docker/Dockerfile
-      args:
-        EXTRAS: "[delivery]"
   helper-north-gate:
     environment:
       CELLCACHE_SERVE: "0.0.0.0:8101"
       CELLCACHE_ADDRESS: http://helper-north-gate.localhost:8101
-    ports: ["127.0.0.1:8101:8101"]
     networks:
       default:
         aliases: [helper-north-gate.localhost]
-    build:
-      context: ".."
-      dockerfile: docker/Dockerfile
-      args:
-        EXTRAS: "[delivery]"
+    ports: ["${CELLCACHE_PUBLISH:-127.0.0.1}:8101:8101"]
   helper-dorms:
     environment:
       CELLCACHE_SERVE: "0.0.0.0:8102"
       CELLCACHE_ADDRESS: http://helper-dorms.localhost:8102
-    ports: ["127.0.0.1:8102:8102"]
     networks:
       default:
         aliases: [helper-dorms.localhost]
-    build:
-      context: ".."
-      dockerfile: docker/Dockerfile
-      args:
-        EXTRAS: "[delivery]"
+    ports: ["${CELLCACHE_PUBLISH:-127.0.0.1}:8102:8102"]
   helper-gym:
     environment:
       CELLCACHE_SERVE: "0.0.0.0:8103"
       CELLCACHE_ADDRESS: http://helper-gym.localhost:8103
-    ports: ["127.0.0.1:8103:8103"]
     networks:
       default:
         aliases: [helper-gym.localhost]
-    build:
-      context: ".."
-      dockerfile: docker/Dockerfile
-      args:
-        EXTRAS: "[delivery]"
+    ports: ["${CELLCACHE_PUBLISH:-127.0.0.1}:8103:8103"]
   helper-physics:
     environment:
       CELLCACHE_SERVE: "0.0.0.0:8104"
       CELLCACHE_ADDRESS: http://helper-physics.localhost:8104
-    ports: ["127.0.0.1:8104:8104"]
     networks:
       default:
         aliases: [helper-physics.localhost]
-    build:
-      context: ".."
-      dockerfile: docker/Dockerfile
-      args:
-        EXTRAS: "[delivery]"
+    ports: ["${CELLCACHE_PUBLISH:-127.0.0.1}:8104:8104"]
   helper-quad:
     environment:
       CELLCACHE_SERVE: "0.0.0.0:8105"
       CELLCACHE_ADDRESS: http://helper-quad.localhost:8105
-    ports: ["127.0.0.1:8105:8105"]
     networks:
       default:
         aliases: [helper-quad.localhost]
-    build:
-      context: ".."
-      dockerfile: docker/Dockerfile
-      args:
-        EXTRAS: "[delivery]"
+    ports: ["${CELLCACHE_PUBLISH:-127.0.0.1}:8105:8105"]
   helper-library:
     environment:
       CELLCACHE_SERVE: "0.0.0.0:8106"
       CELLCACHE_ADDRESS: http://helper-library.localhost:8106
-    ports: ["127.0.0.1:8106:8106"]
     networks:
       default:
         aliases: [helper-library.localhost]
-    build:
-      context: ".."
-      dockerfile: docker/Dockerfile
-      args:
-        EXTRAS: "[delivery]"
+    ports: ["${CELLCACHE_PUBLISH:-127.0.0.1}:8106:8106"]
   helper-cafe:
     environment:
       CELLCACHE_SERVE: "0.0.0.0:8107"
       CELLCACHE_ADDRESS: http://helper-cafe.localhost:8107
-    ports: ["127.0.0.1:8107:8107"]
     networks:
       default:
         aliases: [helper-cafe.localhost]
-    build:
-      context: ".."
-      dockerfile: docker/Dockerfile
-      args:
-        EXTRAS: "[delivery]"
+    ports: ["${CELLCACHE_PUBLISH:-127.0.0.1}:8107:8107"]
   helper-lecture-hall:
     environment:
       CELLCACHE_SERVE: "0.0.0.0:8108"
       CELLCACHE_ADDRESS: http://helper-lecture-hall.localhost:8108
-    ports: ["127.0.0.1:8108:8108"]
     networks:
       default:
         aliases: [helper-lecture-hall.localhost]
-    build:
-      context: ".."
-      dockerfile: docker/Dockerfile
-      args:
-        EXTRAS: "[delivery]"
+    ports: ["${CELLCACHE_PUBLISH:-127.0.0.1}:8108:8108"]
   helper-union:
     environment:
       CELLCACHE_SERVE: "0.0.0.0:8109"
       CELLCACHE_ADDRESS: http://helper-union.localhost:8109
-    ports: ["127.0.0.1:8109:8109"]
     networks:
       default:
         aliases: [helper-union.localhost]
-    build:
-      context: ".."
-      dockerfile: docker/Dockerfile
-      args:
-        EXTRAS: "[delivery]"
+    ports: ["${CELLCACHE_PUBLISH:-127.0.0.1}:8109:8109"]
   helper-labs:
     environment:
       CELLCACHE_SERVE: "0.0.0.0:8110"
       CELLCACHE_ADDRESS: http://helper-labs.localhost:8110
-    ports: ["127.0.0.1:8110:8110"]
     networks:
       default:
         aliases: [helper-labs.localhost]
-    build:
-      context: ".."
-      dockerfile: docker/Dockerfile
-      args:
-        EXTRAS: "[delivery]"
+    ports: ["${CELLCACHE_PUBLISH:-127.0.0.1}:8110:8110"]
   helper-bus-stop:
     environment:
       CELLCACHE_SERVE: "0.0.0.0:8111"
       CELLCACHE_ADDRESS: http://helper-bus-stop.localhost:8111
-    ports: ["127.0.0.1:8111:8111"]
     networks:
       default:
         aliases: [helper-bus-stop.localhost]
-    build:
-      context: ".."
-      dockerfile: docker/Dockerfile
-      args:
-        EXTRAS: "[delivery]"
+    ports: ["${CELLCACHE_PUBLISH:-127.0.0.1}:8111:8111"]
   helper-south-gate:
     environment:
       CELLCACHE_SERVE: "0.0.0.0:8112"
       CELLCACHE_ADDRESS: http://helper-south-gate.localhost:8112
-    ports: ["127.0.0.1:8112:8112"]
     networks:
       default:
         aliases: [helper-south-gate.localhost]
-    build:
-      context: ".."
-      dockerfile: docker/Dockerfile
-      args:
-        EXTRAS: "[delivery]"
+    ports: ["${CELLCACHE_PUBLISH:-127.0.0.1}:8112:8112"]
 volumes:
   origin-state: {}
   origin-secrets: {}

@@ -4,6 +4,8 @@ x-cellcache: &cellcache
   build:
     context: ".."
     dockerfile: docker/Dockerfile
+    args:
+      PYTHON_IMAGE: "${CELLCACHE_PYTHON_IMAGE:-python:3.11-slim}"
   restart: unless-stopped
   read_only: true
   tmpfs: [/tmp]
@@ -18,6 +20,7 @@ services:
       context: ".."
       dockerfile: docker/Dockerfile
       args:
+        PYTHON_IMAGE: "${CELLCACHE_PYTHON_IMAGE:-python:3.11-slim}"
         MOUNT_POINTS: "/var/lib/cellcache/secrets/vault /var/lib/cellcache/secrets/broker /var/lib/cellcache/secrets/coordinator /var/lib/cellcache/secrets/dashboard /var/lib/cellcache/secrets/operator /var/lib/cellcache/secrets/replay /var/lib/cellcache/secrets/helper-north-gate /var/lib/cellcache/secrets/helper-dorms /var/lib/cellcache/secrets/helper-gym /var/lib/cellcache/secrets/helper-physics /var/lib/cellcache/secrets/helper-quad /var/lib/cellcache/secrets/helper-library /var/lib/cellcache/secrets/helper-cafe /var/lib/cellcache/secrets/helper-lecture-hall /var/lib/cellcache/secrets/helper-union /var/lib/cellcache/secrets/helper-labs /var/lib/cellcache/secrets/helper-bus-stop /var/lib/cellcache/secrets/helper-south-gate"
     command:
       - cellcache
@@ -49,7 +52,7 @@ services:
     read_only: false
     network_mode: none
   broker:
-    image: eclipse-mosquitto:2.0
+    image: "${CELLCACHE_BROKER_IMAGE:-eclipse-mosquitto:2.0}"
     restart: unless-stopped
     read_only: true
     tmpfs: [/tmp]
@@ -58,13 +61,14 @@ services:
     logging:
       driver: local
     user: "1883:1883"
+    entrypoint: [sh, /mosquitto/config/reload.sh]
     command: [mosquitto, "-c", /mosquitto/config/mosquitto.conf]
     environment:
       XDG_CONFIG_HOME: /run/secrets
     volumes: ['./mosquitto:/mosquitto/config:ro', 'broker-secrets:/run/secrets:ro']
     ports: ["127.0.0.1:${CELLCACHE_BROKER_PORT:-1883}:1883"]
     ulimits:
-      nofile: 1048
+      nofile: 4096
     healthcheck:
       test: [CMD, mosquitto_sub, "-p", "1883", "-t", health, "-E"]
       interval: "60s"
@@ -81,18 +85,22 @@ services:
       CELLCACHE_SITE: default
       CELLCACHE_USERNAME: coordinator@default
       CELLCACHE_PASSWORD_FILE: /run/secrets/password
+      CELLCACHE_POLICY: "${CELLCACHE_POLICY:-}"
       CELLCACHE_PERIOD: "${CELLCACHE_PERIOD:-}"
       CELLCACHE_HEARTBEAT: "${CELLCACHE_HEARTBEAT:-}"
       CELLCACHE_PATIENCE: "${CELLCACHE_PATIENCE:-}"
       CELLCACHE_MEMORY: "${CELLCACHE_MEMORY:-}"
       CELLCACHE_BUDGET: "${CELLCACHE_BUDGET:-}"
+      CELLCACHE_FILL_HOURS: "${CELLCACHE_FILL_HOURS:-}"
       CELLCACHE_MIN_GAIN: "${CELLCACHE_MIN_GAIN:-}"
+      CELLCACHE_COMPACT: "${CELLCACHE_COMPACT:-}"
       CELLCACHE_STORAGE: "${CELLCACHE_STORAGE:-}"
       CELLCACHE_ROUTING: "${CELLCACHE_ROUTING:-}"
       CELLCACHE_TIME_LIMIT: "${CELLCACHE_TIME_LIMIT:-}"
       CELLCACHE_SEED: "${CELLCACHE_SEED:-}"
       CELLCACHE_SCENARIO: /etc/cellcache/campus.toml
       CELLCACHE_STATE: /var/lib/cellcache
+      TZ: "${TZ:-UTC}"
     volumes:
       - "../config:/etc/cellcache:ro"
       - coordinator-secrets:/run/secrets:ro
@@ -115,6 +123,8 @@ services:
       CELLCACHE_PASSWORD_FILE: /run/secrets/password
       CELLCACHE_HOST: "0.0.0.0"
       CELLCACHE_PORT: "8080"
+      CELLCACHE_ALLOW_HOST: "dashboard dashboard.localhost ${CELLCACHE_ALLOW_HOST:-}"
+      CELLCACHE_DASHBOARD_PASSWORD: "${CELLCACHE_DASHBOARD_PASSWORD:-}"
     volumes: ["../config:/etc/cellcache:ro", 'dashboard-secrets:/run/secrets:ro']
     healthcheck:
       test: [CMD, cellcache, health, dashboard]
@@ -167,6 +177,7 @@ services:
       CELLCACHE_SITE: default
       CELLCACHE_LOGINS_FILE: /run/secrets/logins.json
       CELLCACHE_HEARTBEAT: "${CELLCACHE_HEARTBEAT:-}"
+      CELLCACHE_ACCESS_LOG: "${CELLCACHE_ACCESS_LOG:-}"
       CELLCACHE_SCENARIO: /etc/cellcache/campus.toml
       CELLCACHE_STATE: /var/lib/cellcache
     volumes:
@@ -189,6 +200,7 @@ services:
       CELLCACHE_SITE: default
       CELLCACHE_LOGINS_FILE: /run/secrets/logins.json
       CELLCACHE_HEARTBEAT: "${CELLCACHE_HEARTBEAT:-}"
+      CELLCACHE_ACCESS_LOG: "${CELLCACHE_ACCESS_LOG:-}"
       CELLCACHE_SCENARIO: /etc/cellcache/campus.toml
       CELLCACHE_STATE: /var/lib/cellcache
     volumes:
@@ -211,6 +223,7 @@ services:
       CELLCACHE_SITE: default
       CELLCACHE_LOGINS_FILE: /run/secrets/logins.json
       CELLCACHE_HEARTBEAT: "${CELLCACHE_HEARTBEAT:-}"
+      CELLCACHE_ACCESS_LOG: "${CELLCACHE_ACCESS_LOG:-}"
       CELLCACHE_SCENARIO: /etc/cellcache/campus.toml
       CELLCACHE_STATE: /var/lib/cellcache
     volumes:
@@ -233,6 +246,7 @@ services:
       CELLCACHE_SITE: default
       CELLCACHE_LOGINS_FILE: /run/secrets/logins.json
       CELLCACHE_HEARTBEAT: "${CELLCACHE_HEARTBEAT:-}"
+      CELLCACHE_ACCESS_LOG: "${CELLCACHE_ACCESS_LOG:-}"
       CELLCACHE_SCENARIO: /etc/cellcache/campus.toml
       CELLCACHE_STATE: /var/lib/cellcache
     volumes:
@@ -255,6 +269,7 @@ services:
       CELLCACHE_SITE: default
       CELLCACHE_LOGINS_FILE: /run/secrets/logins.json
       CELLCACHE_HEARTBEAT: "${CELLCACHE_HEARTBEAT:-}"
+      CELLCACHE_ACCESS_LOG: "${CELLCACHE_ACCESS_LOG:-}"
       CELLCACHE_SCENARIO: /etc/cellcache/campus.toml
       CELLCACHE_STATE: /var/lib/cellcache
     volumes:
@@ -277,6 +292,7 @@ services:
       CELLCACHE_SITE: default
       CELLCACHE_LOGINS_FILE: /run/secrets/logins.json
       CELLCACHE_HEARTBEAT: "${CELLCACHE_HEARTBEAT:-}"
+      CELLCACHE_ACCESS_LOG: "${CELLCACHE_ACCESS_LOG:-}"
       CELLCACHE_SCENARIO: /etc/cellcache/campus.toml
       CELLCACHE_STATE: /var/lib/cellcache
     volumes:
@@ -299,6 +315,7 @@ services:
       CELLCACHE_SITE: default
       CELLCACHE_LOGINS_FILE: /run/secrets/logins.json
       CELLCACHE_HEARTBEAT: "${CELLCACHE_HEARTBEAT:-}"
+      CELLCACHE_ACCESS_LOG: "${CELLCACHE_ACCESS_LOG:-}"
       CELLCACHE_SCENARIO: /etc/cellcache/campus.toml
       CELLCACHE_STATE: /var/lib/cellcache
     volumes:
@@ -321,6 +338,7 @@ services:
       CELLCACHE_SITE: default
       CELLCACHE_LOGINS_FILE: /run/secrets/logins.json
       CELLCACHE_HEARTBEAT: "${CELLCACHE_HEARTBEAT:-}"
+      CELLCACHE_ACCESS_LOG: "${CELLCACHE_ACCESS_LOG:-}"
       CELLCACHE_SCENARIO: /etc/cellcache/campus.toml
       CELLCACHE_STATE: /var/lib/cellcache
     volumes:
@@ -343,6 +361,7 @@ services:
       CELLCACHE_SITE: default
       CELLCACHE_LOGINS_FILE: /run/secrets/logins.json
       CELLCACHE_HEARTBEAT: "${CELLCACHE_HEARTBEAT:-}"
+      CELLCACHE_ACCESS_LOG: "${CELLCACHE_ACCESS_LOG:-}"
       CELLCACHE_SCENARIO: /etc/cellcache/campus.toml
       CELLCACHE_STATE: /var/lib/cellcache
     volumes:
@@ -365,6 +384,7 @@ services:
       CELLCACHE_SITE: default
       CELLCACHE_LOGINS_FILE: /run/secrets/logins.json
       CELLCACHE_HEARTBEAT: "${CELLCACHE_HEARTBEAT:-}"
+      CELLCACHE_ACCESS_LOG: "${CELLCACHE_ACCESS_LOG:-}"
       CELLCACHE_SCENARIO: /etc/cellcache/campus.toml
       CELLCACHE_STATE: /var/lib/cellcache
     volumes:
@@ -387,6 +407,7 @@ services:
       CELLCACHE_SITE: default
       CELLCACHE_LOGINS_FILE: /run/secrets/logins.json
       CELLCACHE_HEARTBEAT: "${CELLCACHE_HEARTBEAT:-}"
+      CELLCACHE_ACCESS_LOG: "${CELLCACHE_ACCESS_LOG:-}"
       CELLCACHE_SCENARIO: /etc/cellcache/campus.toml
       CELLCACHE_STATE: /var/lib/cellcache
     volumes:
@@ -409,6 +430,7 @@ services:
       CELLCACHE_SITE: default
       CELLCACHE_LOGINS_FILE: /run/secrets/logins.json
       CELLCACHE_HEARTBEAT: "${CELLCACHE_HEARTBEAT:-}"
+      CELLCACHE_ACCESS_LOG: "${CELLCACHE_ACCESS_LOG:-}"
       CELLCACHE_SCENARIO: /etc/cellcache/campus.toml
       CELLCACHE_STATE: /var/lib/cellcache
     volumes:

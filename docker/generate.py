@@ -1,12 +1,12 @@
 """Write this folder's files from the code of `cellcache deploy`: `python docker/generate.py`."""
 
-from dataclasses import replace
 from pathlib import Path
 
 from cellcache import load
 from cellcache.deploy.compose import CONFIG, CONTENT, SECRETS, STATE, compose
 from cellcache.deploy.image import TEMPLATES
-from cellcache.deploy.layout import Deployment, place
+from cellcache.deploy.layout import arrange
+from cellcache.deploy.options import DeployOptions
 from cellcache.deploy.yaml_text import MERGE, to_yaml
 
 HERE = Path(__file__).parent
@@ -25,9 +25,10 @@ CONTENT_HEADER = """\
 COPIED = "# Copied by generate.py from cellcache/deploy, which installed packages need.\n\n"
 
 
-def example(layout):
+def example(deployment):
     """Return what `deploy` writes, but with its secrets in volumes that a first service fills."""
-    document = compose(layout, BUILD, SCENARIO)
+    document = compose(deployment, BUILD, SCENARIO, "3.11")
+    build = document["x-cellcache"]["build"]
     services = document["services"]
     folders = {f"{name}-secrets": f"{STATE}/secrets/{name}" for name in ("vault", *services)}
     for name, service in services.items():
@@ -39,21 +40,18 @@ def example(layout):
         service["depends_on"] = {"init": {"condition": "service_completed_successfully"}}
     init = {
         MERGE: document["x-cellcache"],
-        "build": BUILD | {"args": {"MOUNT_POINTS": " ".join(folders.values())}},
+        "build": build | {"args": build["args"] | {"MOUNT_POINTS": " ".join(folders.values())}},
         "command": ["cellcache", "deploy", f"{CONFIG}/{SCENARIO}", "--out", STATE],
         "volumes": [f"../config:{CONFIG}:ro", *map(":".join, folders.items())],
         "restart": "no",
         "read_only": False,
         "network_mode": "none",
     }
-    if layout.content:
+    if deployment.options.content:
         content = services["origin"]["volumes"][-1]
         content["source"] = "${CELLCACHE_CONTENT:?name the folder of the files}"
         init["volumes"].append(content)
         init["environment"] = {"CELLCACHE_CONTENT": CONTENT, "CELLCACHE_REPLAY": "true"}
-        services["broker"]["labels"] = ["cellcache.content=true"]  # restarts it, with a new login
-        for name in ("origin", *layout.local):
-            services[name]["build"] = BUILD | {"args": {"EXTRAS": "[delivery]"}}
     document["services"] = {"init": init, **services}
     document["volumes"] |= {volume: {} for volume in folders}
     return document
@@ -70,13 +68,14 @@ def additions(before, after):
 
 def files():
     helpers = [helper.id for helper in load(HERE.parent / "config" / SCENARIO).helpers]
-    layout = Deployment("default", *place(helpers))
-    plain, delivering = example(layout), example(replace(layout, content=Path(CONTENT)))
+    plain = example(arrange(helpers, DeployOptions()))
+    delivering = example(arrange(helpers, DeployOptions(content=CONTENT, replay=True)))
     return {
         "compose.yaml": HEADER + to_yaml(plain),
         "compose.content.yaml": CONTENT_HEADER + to_yaml(additions(plain, delivering)),
         "Dockerfile": COPIED + (TEMPLATES / "Dockerfile").read_text(),
         "mosquitto/mosquitto.conf": COPIED + (TEMPLATES / "mosquitto.conf").read_text(),
+        "mosquitto/reload.sh": COPIED + (TEMPLATES / "reload.sh").read_text(),
     }
 
 

@@ -2,17 +2,27 @@
 
 import logging
 import shlex
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
+from urllib.parse import urlsplit
 
 import typer
 
 from cellcache.cli import options as opt
 from cellcache.cli.console import out as stdout
-from cellcache.config.errors import InputError
-from cellcache.config.settings import Connection
+from cellcache.deploy.layout import Deployment, arrange
+from cellcache.deploy.options import DeployOptions, flag, is_url
 
 log = logging.getLogger(__name__)
+
+
+def _content(name: str, help: str, metavar: str) -> Any:
+    return opt.setting(name, help, metavar, "Content")
+
+
+def _security(name: str, help: str, metavar: str | None = None) -> Any:
+    return opt.setting(name, help, metavar, "Security")
 
 
 def command(
@@ -29,11 +39,17 @@ def command(
         opt.setting("remote", "A helper on another host: a login, no container. Repeat it.", "ID"),
     ] = None,
     content: Annotated[
-        Path | None, opt.setting("content", "Add an origin that serves these files.", "DIR")
+        str | None,
+        _content("content", "Add an origin for this folder, or this web server.", "DIR|URL"),
     ] = None,
     content_port: Annotated[
-        int, opt.setting("content-port", "The origin's port; helpers take the next ones.", "N")
-    ] = 8100,
+        int | None,
+        _content("content-port", "The origin's port, 8100 by default; helpers take the next.", "N"),
+    ] = None,
+    domain: Annotated[
+        str | None,
+        _content("domain", "Users reach SERVICE.NAME. Default: localhost.", "NAME"),
+    ] = None,
     replay: Annotated[
         bool | None,
         typer.Option(
@@ -42,6 +58,7 @@ def command(
             help="Play generated users into the fleet. Default: unless there is content.",
         ),
     ] = None,
+    policy: opt.Policy = None,
     site: opt.Site = None,
     broker: Annotated[
         str | None, opt.setting("broker", "Use this broker, and start none.", "URL", "Fleet")
@@ -49,36 +66,85 @@ def command(
     ca_file: Annotated[
         Path | None, opt.setting("ca-file", "The authority of that broker.", "FILE", "Fleet")
     ] = None,
+    tls_cert: Annotated[
+        Path | None, _security("tls-cert", "Serve HTTPS with this certificate.", "FILE")
+    ] = None,
+    tls_key: Annotated[Path | None, _security("tls-key", "The certificate's key.", "FILE")] = None,
+    tls_ca: Annotated[
+        Path | None,
+        _security("tls-ca", "A private authority, of that certificate or the web server.", "FILE"),
+    ] = None,
+    signed_links: Annotated[
+        bool | None, _security("signed-links", "Serve content only to those who have a link.")
+    ] = None,
+    forget: Annotated[
+        list[str] | None,
+        typer.Option(metavar="OPTION", help="Drop an option of an earlier run, such as content."),
+    ] = None,
 ) -> None:
-    """Write a Docker Compose project for a scenario, with credentials and ACLs."""
-    from cellcache.deploy.layout import Deployment, place
+    """Write a Docker Compose project for a scenario, with credentials and ACLs.
+
+    Run again on the same folder, it keeps its options, its passwords and each helper's container.
+    """
     from cellcache.deploy.project import write_project
+    from cellcache.deploy.record import recall
     from cellcache.inputs.loading import load
 
-    for name, value in {"--per-container": per_container, "--content-port": content_port}.items():
-        if value is not None and value < 1:
-            raise InputError(f"{name}: it must be at least 1")
-    connection = Connection.given(broker=broker, site=site)
-    if ca_file and not connection.uses_tls:
-        raise InputError("--ca-file needs --broker mqtts://HOST:PORT")
-    if broker and connection.address[0] in ("localhost", "127.0.0.1", "::1"):
-        log.warning("inside a container, %s is that container itself", broker)
-    loaded = load(scenario)
-    layout = Deployment(
-        connection.site,
-        *place([helper.id for helper in loaded.helpers], per_container, remote or ()),
-        replay=content is None if replay is None else replay,
-        broker=broker,
-        ca_file=ca_file,
-        content=content and content.resolve(),
-        content_port=content_port,
-    )
-    write_project(out, loaded, layout)
+    loaded, before = load(scenario), recall(out)
+    helpers = [helper.id for helper in loaded.helpers]
+    earlier = before.options if before else DeployOptions()
+    given = {
+        "site": site,
+        "per_container": per_container,
+        "remote": remote or None,
+        "content": str(Path(content).resolve()) if content and not is_url(content) else content,
+        "content_port": content_port,
+        "policy": policy,
+        "replay": replay,
+        "broker": broker,
+        "ca_file": ca_file and ca_file.absolute(),
+        "domain": domain,
+        "tls_cert": tls_cert and tls_cert.absolute(),  # not resolved: renewal may move a link
+        "tls_key": tls_key and tls_key.absolute(),
+        "tls_ca": tls_ca and tls_ca.absolute(),
+        "signed_links": signed_links or None,
+    }
+    still_listed = {"remote": [helper for helper in earlier.remote if helper in helpers]}
+    options = earlier.changed(still_listed).changed(given, forget or ())
+    deployment = arrange(helpers, options, before)
+    write_project(out, loaded, deployment, is_new=before is None)
+    for warning in _warnings(deployment, before, given):
+        log.warning("%s", warning)
+    stdout.print("\n".join(_report(out, deployment)), soft_wrap=True)
 
-    lines = [f"Wrote {out / 'compose.yaml'}. Containers of helpers: {len(layout.local)}."]
-    for name, [helper] in layout.remote.items():
-        lines.append(f"The login of helper {helper!r} is {out / 'secrets' / name / 'logins.json'}")
-    if broker:
-        lines.append(f"Give {broker} the files acl and passwords in {out / 'secrets' / 'broker'}")
-    lines.append(f"Start it with: cd {shlex.quote(str(out))} && docker compose up --build")
-    stdout.print("\n".join(lines), soft_wrap=True)
+
+def _warnings(now: Deployment, before: Deployment | None, given: dict[str, Any]) -> Iterator[str]:
+    for url in filter(None, (now.options.broker, now.options.content_url)):
+        if urlsplit(url).hostname in ("localhost", "127.0.0.1", "::1"):
+            yield f"inside a container, {url} is that container itself"
+    if given["content_port"] and not now.options.content:
+        yield f"{flag('content_port')} has no effect without --content"
+    homes = {h: name for name, group in (before.local if before else {}).items() for h in group}
+    moved = [h for name, group in now.local.items() for h in group if homes.get(h, name) != name]
+    if moved:
+        yield f"{len(moved)} of {len(homes)} helpers change container, and start with empty caches"
+
+
+def _report(out: Path, deployment: Deployment) -> Iterator[str]:
+    from cellcache.deploy.dotenv import PASSWORD, has_password
+
+    options = deployment.options
+    yield f"Wrote {out / 'compose.yaml'}. Containers of helpers: {len(deployment.local)}."
+    if words := options.words():
+        yield f"Options, kept for the next run: {shlex.join(words)}"
+    for name, [helper] in deployment.remote.items():
+        yield f"The login of helper {helper!r} is {out / 'secrets' / name / 'logins.json'}"
+    if options.broker:
+        yield f"Give {options.broker} the files acl and passwords in {out / 'secrets' / 'broker'}"
+    if options.content:
+        yield f"The origin will serve {deployment.address('origin')}/files/PATH"
+    if has_password(out / ".env"):
+        yield f"The dashboard's password is {PASSWORD} in {out / '.env'}"
+    else:
+        yield f"The dashboard has no password. To give it one, set {PASSWORD} in {out / '.env'}"
+    yield f"Start it with: cd {shlex.quote(str(out))} && docker compose up --build"

@@ -1,24 +1,24 @@
 ARG PYTHON=3.11
+ARG PYTHON_IMAGE=python:${PYTHON}-slim
+FROM ${PYTHON_IMAGE}
 
-FROM python:${PYTHON}-slim AS build
-# "[delivery]" for a fleet that serves real content.
-ARG EXTRAS=""
-# Libraries for tables and plots, which are half of the size. No service needs them.
-ARG OMIT="polars polars-runtime-32 fastexcel matplotlib contourpy fonttools kiwisolver pillow"
-WORKDIR /src
-COPY . .
-RUN python -m venv --without-pip /opt/cellcache \
- && python -m pip --python /opt/cellcache/bin/python install --no-cache-dir \
-    --constraint constraints.txt ".${EXTRAS}" \
- && if [ -n "${OMIT}" ]; then \
-      python -m pip --python /opt/cellcache/bin/python uninstall --yes ${OMIT}; \
-    fi \
- && find /opt/cellcache -type d -name tests -prune -exec rm -r {} +
-
-FROM python:${PYTHON}-slim
-COPY --from=build /opt/cellcache /opt/cellcache
 RUN useradd --uid 10001 --home-dir /var/lib/cellcache cellcache \
- && install -d -o cellcache -g cellcache /var/lib/cellcache
+ && install -d -o cellcache -g cellcache /var/lib/cellcache \
+ && python -m venv --without-pip /opt/cellcache
+ARG INSTALL="python -m pip --python /opt/cellcache/bin/python install --no-cache-dir"
+WORKDIR /src
+
+# The libraries have a layer of their own, which outlasts a change to cellcache. Each stays whole:
+# some releases of numpy import from their own folder of tests.
+# Those for tables and plots are half of the size, and no service needs them.
+ARG OMIT="polars fastexcel matplotlib"
+COPY pyproject.toml constraints.txt cellcache/deploy/requirements.py ./
+RUN python requirements.py pyproject.toml ${OMIT} > requirements.txt \
+ && ${INSTALL} --requirement requirements.txt --constraint constraints.txt
+
+COPY . .
+RUN ${INSTALL} --no-deps .
+
 USER 10001
 WORKDIR /var/lib/cellcache
 # A new volume takes the owner of its mount point, so every one that is written to must exist.

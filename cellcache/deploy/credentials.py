@@ -20,6 +20,7 @@ from cellcache.deploy.layout import Deployment
 # Mosquitto's own default. Passwords are 192 random bits, so stretching would add nothing, and
 # the broker's one thread checks a whole fleet's passwords after a restart.
 _ITERATIONS = 101
+_LINK_KEY = "links"  # its name in the vault; every username has an @
 
 
 class Secret(Model):
@@ -39,20 +40,22 @@ class Vault(Document):
     users: dict[str, Secret] = {}
 
 
-def write_secrets(folder: Path, layout: Deployment) -> None:
-    """Write the logins of every service, and the broker's passwords and ACLs."""
-    roles = [Account(layout.site, role) for role in layout.roles]
+def write_secrets(folder: Path, deployment: Deployment) -> None:
+    """Write the logins of every service, the key of links, and the broker's passwords and ACLs."""
+    site = deployment.options.site
+    roles = [Account(site, role) for role in deployment.roles]
     groups = {
-        name: [Account(layout.site, "helper", helper) for helper in helpers]
-        for name, helpers in (layout.local | layout.remote).items()
+        name: [Account(site, "helper", helper) for helper in helpers]
+        for name, helpers in (deployment.local | deployment.remote).items()
     }
     accounts = [*roles, *(account for group in groups.values() for account in group)]
-    probe = Account(layout.site, "health").username  # logs in, and has no topics
+    probe = Account(site, "health").username  # logs in, and has no topics
     usernames = [probe, *(account.username for account in accounts)]
+    link_key = [_LINK_KEY] if deployment.with_link_key else []
 
     make_folder(folder, 0o700)
     (folder / ".gitignore").write_text("*\n")
-    issued = _issue(folder / "vault" / "passwords.json", usernames)
+    issued = _issue(folder / "vault" / "passwords.json", usernames + link_key)
     for account in roles:
         write(folder / account.role / "password", issued[account.username].password + "\n")
     for name, group in groups.items():
@@ -61,7 +64,10 @@ def write_secrets(folder: Path, layout: Deployment) -> None:
             for a in group
         }
         write(folder / name / "logins.json", json.dumps(logins, indent=2) + "\n")
+    for name in deployment.with_link_key:
+        write(folder / name / "link.key", issued[_LINK_KEY].password + "\n")
     broker = folder / "broker"
+    # The ACLs come first: a running broker must never know a login without its rights.
     write(broker / "acl", acl_file(accounts))
     write(broker / "passwords", "".join(f"{name}:{issued[name].hashed()}\n" for name in usernames))
     # Default options of the broker's health check, which keep the password off its command line.

@@ -14,31 +14,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from ruamel.yaml import YAML
 
-from cellcache.cli.deploy import command as deploy
 from cellcache.config.errors import InputError
 from cellcache.config.scenario import Scenario
-from cellcache.deploy.layout import place, service_name
+from cellcache.deploy.requirements import requirements
 from cellcache.deploy.yaml_text import to_yaml
 from tests.support.compose import read_services
-from tests.support.deployments import ODD_IDS, passwords, scenario_of
+from tests.support.deployments import ODD_IDS, certificate, contents, passwords, scenario_of
 
 ROOT = Path(__file__).parents[2]
-
-
-@pytest.fixture
-def write(tmp_path):
-    """Return a function that deploys some helpers, always into the same folder."""
-
-    def write(helpers=("h1", "h2"), **options):
-        scenario_of(helpers).save(tmp_path / "scenario.json")
-        deploy(tmp_path / "scenario.json", tmp_path / "project", **options)
-        return tmp_path / "project"
-
-    return write
-
-
-def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def test_deploying_again_changes_nothing_and_keeps_the_users_files(write):
@@ -51,15 +34,13 @@ def test_deploying_again_changes_nothing_and_keeps_the_users_files(write):
 
 def test_passwords_outlast_regrouping_and_a_helper_that_leaves_loses_its_access(write):
     project = write(["h1", "h2"])
-    first, labels = passwords(project / "secrets"), read_services(project / "compose.yaml")
+    first = passwords(project / "secrets")
     write(["h3", "h1"], per_container=2)
     logins = json.loads((project / "secrets/helpers-1/logins.json").read_text())
     assert logins["h1"]["password"] == first["helper-h1@default"]
     assert passwords(project / "secrets").items() > first.items()
     for name in ("acl", "passwords"):
         assert "helper-h2@" not in (project / "secrets/broker" / name).read_text()
-    # Else `docker compose up` would leave the broker running with its old files.
-    assert read_services(project / "compose.yaml")["broker"]["labels"] != labels["broker"]["labels"]
 
 
 def test_a_vault_of_format_1_is_still_read(write, tmp_path):
@@ -132,8 +113,8 @@ def test_the_image_holds_this_code_with_its_requirements_pinned(write, tmp_path)
     image = project / "image"
     ours, theirs = (tomllib.loads((at / "pyproject.toml").read_text()) for at in (ROOT, image))
 
-    def names(requirements):
-        return {re.match(r"[\w-]+", line)[0].lower() for line in requirements}
+    def names(lines):
+        return {re.match(r"[\w.-]+", line)[0].lower().replace(".", "-") for line in lines}
 
     needed = names(ours["project"]["dependencies"])
     extra = names(ours["project"]["optional-dependencies"]["delivery"])
@@ -144,6 +125,8 @@ def test_the_image_holds_this_code_with_its_requirements_pinned(write, tmp_path)
     pins = (image / "constraints.txt").read_text().split()
     assert {f"{name}=={metadata.version(name)}" for name in (*needed, "pydantic-core")} <= set(pins)
     assert (image / "cellcache/dashboard/static/index.html").is_file()
+    assert names(requirements(image / "pyproject.toml", [], "x86_64")) == needed | extra
+    assert names(requirements(image / "pyproject.toml", ["polars"], "arm64")) == needed - {"polars"}
 
 
 @pytest.mark.parametrize("name", ["compose.yaml", "image/holiday.jpg", "config/scenario.json"])
@@ -166,10 +149,20 @@ def test_files_that_deploy_did_not_write_are_never_replaced(write, tmp_path, nam
         ({"broker": "broker:1883"}, "mqtt://HOST:PORT"),
         ({"ca_file": Path("ca.pem")}, "needs --broker mqtts"),
         ({"ca_file": Path("ca.pem"), "broker": "mqtts://example.org"}, "ca.pem: No such file"),
-        ({"content": Path("scenario.json")}, "no such folder"),
-        ({"content": ROOT / "docs"}, "no file 'a.bin'"),
-        ({"content": Path()}, "inside the content"),
-        ({"content": ROOT / "docs", "content_port": 65534}, "--content-port"),
+        ({"content": "scenario.json"}, "no such folder"),
+        ({"content": str(ROOT / "docs")}, "no file 'a.bin'"),
+        ({"content": "."}, "inside the content"),
+        ({"content": str(ROOT / "docs"), "content_port": 65534}, "--content-port"),
+        ({"content": "ftp://example.org/"}, "not like http"),
+        ({"content": "https://me:secret@example.org/"}, "keep the login out"),
+        ({"policy": "lru"}, "policy"),
+        ({"domain": "example.org/${HOME}"}, "domain"),
+        ({"signed_links": True}, "needs --content"),
+        ({"tls_cert": Path("a.pem")}, "go together"),
+        ({"tls_cert": Path("a.pem"), "tls_key": Path("a.key")}, "a.pem: No such file"),
+        ({"tls_cert": ROOT / "Makefile", "tls_key": ROOT / "Makefile"}, "cannot load"),
+        ({"tls_ca": ROOT / "Makefile"}, "cannot load"),
+        ({"forget": ["contents"]}, "not one of site, per-container"),
     ],
 )
 def test_bad_options_are_refused_before_anything_is_written(
@@ -179,23 +172,6 @@ def test_bad_options_are_refused_before_anything_is_written(
     with pytest.raises(InputError, match=complaint):
         write(**options)
     assert not (tmp_path / "project").exists()
-
-
-@pytest.mark.parametrize(
-    ("helpers", "per_container", "containers"), [(32, None, 32), (623, None, 32), (7, 3, 3)]
-)
-def test_every_helper_is_in_exactly_one_container(helpers, per_container, containers):
-    ids = [f"h{number}" for number in range(helpers)]
-    local, _ = place(ids, per_container)
-    assert len(local) == containers
-    assert [helper for group in local.values() for helper in group] == ids
-
-
-@given(st.sets(st.text(min_size=1) | st.text("aA-_", min_size=1) | st.just("a" * 99)))
-def test_service_names_are_distinct_host_names(helpers):
-    names = set(map(service_name, helpers))
-    assert len(names) == len(helpers)
-    assert all(re.fullmatch("[a-z][a-z0-9-]{0,61}[a-z0-9]", name) for name in names)
 
 
 @given(st.text() | st.sampled_from([*ODD_IDS, "0o7", "no", "null", "a:", "\x85"]))
@@ -209,6 +185,53 @@ def test_what_would_fail_only_inside_a_container_is_warned_of(write, tmp_path, c
     (tmp_path / "private").mkdir(mode=0o700)
     for file in scenario_of(["h1"]).files:
         (tmp_path / "private" / file.id).write_bytes(bytes(file.size))
-    write(content=tmp_path / "private", broker="mqtt://localhost")
+    write(content=str(tmp_path / "private"), broker="mqtt://localhost")
     assert "is that container itself" in caplog.text
     assert "private is closed to other users" in caplog.text
+
+
+def test_a_web_server_takes_the_place_of_the_folder(write):
+    project = write(content="https://example.org/$films/", policy="prefetch")
+    services = read_services(project / "compose.yaml")
+    assert services["origin"]["environment"]["CELLCACHE_CONTENT"] == "https://example.org/$films/"
+    assert "/srv/content" not in str(services)
+    assert services["coordinator"]["environment"]["CELLCACHE_POLICY"] == "prefetch"
+    tuned = read_services(project / "compose.yaml", {"CELLCACHE_POLICY": "guided"})
+    assert tuned["coordinator"]["environment"]["CELLCACHE_POLICY"] == "guided"
+
+
+def test_each_new_project_gets_a_dashboard_password_that_only_its_owner_reads(write, tmp_path):
+    def password(project):
+        assert stat.filemode((project / ".env").stat().st_mode) == "-rw-------"
+        [line] = re.findall(
+            "^CELLCACHE_DASHBOARD_PASSWORD=.*", (project / ".env").read_text(), re.M
+        )
+        return line.partition("=")[2]
+
+    first = password(write().rename(tmp_path / "first"))
+    (tmp_path / "project").mkdir()
+    (tmp_path / "project" / ".env").write_text("CELLCACHE_PERIOD=5")
+    second = password(write())
+    assert first != second == password(write())
+    assert len(first) == 32
+    assert (tmp_path / "project" / ".env").read_text().startswith("CELLCACHE_PERIOD=5\n")
+
+
+def test_keys_reach_only_the_services_that_use_them(write, tmp_path):
+    cert, key = certificate(tmp_path, "*.example.org")
+    options = {"tls_cert": cert, "tls_key": key, "signed_links": True, "domain": "example.org"}
+    project = write(content="http://web/", remote=["h2"], **options)
+    link_key = passwords(project / "secrets")["links"].encode()
+
+    def holders(secret):
+        return {path.parent.name for path, data in contents(project).items() if secret in data}
+
+    assert holders(key.read_bytes()) == {"dashboard", "origin", "helper-h1"}
+    assert holders(link_key) == {"vault", "operator", "origin", "helper-h1", "helper-h2"}
+    services = read_services(project / "compose.yaml")
+    address = services["helper-h1"]["environment"]["CELLCACHE_ADDRESS"]
+    assert address == "https://helper-h1.example.org:8101"
+
+    certificate(tmp_path, "*.example.org")  # a renewal is copied in, and restarts nothing
+    assert read_services(write() / "compose.yaml") == services
+    assert holders(key.read_bytes()) == {"dashboard", "origin", "helper-h1"}

@@ -8,11 +8,14 @@ from typer.main import get_command
 
 from cellcache.cli.app import build
 from cellcache.config.settings import Connection, Operation
+from cellcache.delivery.settings import Serving
 from cellcache.deploy.compose import TUNABLE, variable
 
 ROOT = Path(__file__).parents[2]
 COMMANDS = get_command(build()).commands
-FIELDS = set(map(variable, Connection.model_fields | Operation.model_fields))
+FIELDS = set(map(variable, Connection.model_fields | Operation.model_fields | Serving.model_fields))
+EXAMPLE = "".join(path.read_text() for path in ROOT.glob("docker/compose*.yaml"))
+READ_BY_COMPOSE = set(re.findall(r"\$\{(CELLCACHE_\w+)", EXAMPLE))
 
 
 def read_by(*names):
@@ -22,7 +25,7 @@ def read_by(*names):
 @pytest.mark.parametrize("page", ["config/settings.env", "docs/deployment.md"])
 def test_every_variable_is_listed_and_no_other(page):
     listed = set(re.findall(r"CELLCACHE_[A-Z_]+", (ROOT / page).read_text()))
-    assert listed == read_by(*COMMANDS) | {"CELLCACHE_BROKER_PORT", "CELLCACHE_DASHBOARD_PORT"}
+    assert listed == read_by(*COMMANDS) | READ_BY_COMPOSE
 
 
 @pytest.mark.parametrize("role", TUNABLE)

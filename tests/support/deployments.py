@@ -1,12 +1,14 @@
 """Projects, logins and brokers for the tests of `deploy`."""
 
 import json
+import subprocess
 
 from cellcache.config.scenario import Scenario
 from cellcache.config.settings import Connection
 from cellcache.deploy.credentials import write_secrets
-from cellcache.deploy.layout import Deployment, place
-from tests.support.brokers import Mosquitto
+from cellcache.deploy.layout import arrange
+from cellcache.deploy.options import DeployOptions
+from tests.support.brokers import Mosquitto, system_program
 
 ODD_IDS = [
     "h1",
@@ -48,6 +50,19 @@ def passwords(secrets):
     return {username: secret["password"] for username, secret in users.items()}
 
 
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def certificate(folder, name):
+    """Write a new certificate that signs itself, and its key. Return both paths."""
+    cert, key = folder / "site.pem", folder / "site.key"
+    options = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -noenc -days 2 -subj /CN=site"
+    command = [system_program("openssl"), *options.split(), "-addext", f"subjectAltName=DNS:{name}"]
+    subprocess.run([*command, "-out", cert, "-keyout", key], check=True, capture_output=True)
+    return cert, key
+
+
 class SharedBroker(Mosquitto):
     """A Mosquitto with the generated passwords and ACLs of some sites, joined end to end."""
 
@@ -55,7 +70,10 @@ class SharedBroker(Mosquitto):
         self.passwords = {}
         for number, (site, helpers) in enumerate(sites.items()):
             secrets = folder / f"site-{number}"
-            write_secrets(secrets, Deployment(site, *place(helpers, len(helpers)), content=folder))
+            options = DeployOptions(
+                site=site, per_container=len(helpers), content=str(folder), replay=True
+            )
+            write_secrets(secrets, arrange(helpers, options))
             self.passwords |= passwords(secrets)
             for name in ("acl", "passwords"):
                 with (folder / name).open("a") as joined:
