@@ -1,196 +1,238 @@
-"""Keeping a helper's store matched to its allocation, by moving only the difference."""
+"""Keeping a helper's store matched to what its admission says that it is to hold.
+
+Only files that have changed are looked at, so the work does not grow with the store. Room is
+freed before anything is added. A miss that is stored as it passes needs no fetch from here.
+"""
 
 import asyncio
 import logging
 import time
-import zlib
+from collections.abc import Callable
 from contextlib import suppress
-from typing import BinaryIO
-
-import aiohttp
+from itertools import chain
 
 from cellcache.agents.helper import HelperAgent
-from cellcache.broker.messages.delivery import Inventory
+from cellcache.agents.refiller import Refiller
+from cellcache.broker.messages.delivery import Trouble
 from cellcache.broker.shell import Shell
-from cellcache.config.errors import CellcacheError, InputError
+from cellcache.broker.tasks import running
+from cellcache.config.errors import CellcacheError
 from cellcache.config.plan import COMPLETE
-from cellcache.delivery.protocol import CHECKSUM_BYTES, Edition, Inquiry, Order, Unavailable
-from cellcache.delivery.store import Share, Store
-from cellcache.delivery.web import asking, inquire
+from cellcache.delivery.cache.shares import Share
+from cellcache.delivery.cache.store import Store
 
 log = logging.getLogger(__name__)
 
 FIRST_RETRY_SECONDS = 0.5
 LONGEST_RETRY_SECONDS = 15.0
-ANNOUNCE_SECONDS = 5.0
+SCRUB_SECONDS = 1
+"""After a restart the store is read through: at full speed for so long, and then gently."""
+_AT_A_TIME = 500  # files looked at before the event loop gets a turn
 
 
 class StoreSync:
-    """The one task that changes a store. It frees room first, and only then fills."""
+    """It is also the `Keeper` that the helper's proxy asks."""
 
-    def __init__(
-        self,
-        agent: HelperAgent,
-        shell: Shell,
-        store: Store,
-        address: str,
-        session: aiohttp.ClientSession,
-        turns: asyncio.Semaphore,
-    ) -> None:
+    def __init__(self, agent: HelperAgent, shell: Shell, store: Store, refiller: Refiller) -> None:
         self.agent, self.shell, self.store = agent, shell, store
-        self._address = address
-        self._session = session
-        self._turns = turns
-        self._state = agent.state  # the one that is being matched
-        self._suspects = set(store.shares)  # what was found on disk is read through once
-        self._confirmed: dict[str, int] = {}  # by file, the origin's session that vouched for it
-        self._reviews = 0
-        self._inventory: Inventory | None = None
-        self._announced_at = 0.0
+        self.is_started = False
+        """The admission knows what is on disk."""
+        self.troubles: list[Trouble] = []
+        self.on_change: Callable[[], None] = lambda: None
+        self._admission, self._refiller = agent.admission, refiller
+        self._unsettled: set[str] = set()  # files whose shares may not be what they should
+        self._unconfirmed: set[str] = set()  # shares that the origin is to vouch for again
+        self._origin_session: int | None = None
+        self._events = 0
+        self._task: asyncio.Task[object] | None = None
+        store.watcher = self._has_changed
+
+    @property
+    def room(self) -> int:
+        cache = self.agent.settings.cache
+        return max(cache - self.store.stored_bytes, cache // 8) if self._admission.learns else 0
+
+    def offer(self, file: str, size: int) -> bool:
+        is_taken = self.is_started and self._admission.offer(file, size)
+        self._evict()
+        return is_taken
+
+    def forget(self, file: str) -> None:
+        self._admission.forget(file)
+        self._evict()
+
+    def review(self, file: str) -> None:
+        """Ask the origin about a file again."""
+        self._unconfirmed.add(file)
+        self._wake()
+
+    def is_filled(self) -> bool:
+        """Say whether the store has all that it is to hold."""
+        self._unsettled |= self._admission.take_changes()
+        pending = chain(self._unsettled, self.store.changes)
+        return all(map(self._is_settled, pending))
 
     async def run(self) -> None:
-        delay, complaint = FIRST_RETRY_SECONDS, None
-        while True:
-            goal, self._state = self._goal(), self.agent.state
-            trouble = await self._match()
-            if trouble and trouble != complaint:
-                log.warning("helper %r cannot fill its store yet: %s", self.agent.id, trouble)
-            complaint = trouble
-            with suppress(TimeoutError):
-                async with asyncio.timeout(delay if trouble else None):
-                    await self.shell.until(lambda: self._goal() != goal)  # noqa: B023 - used at once
-            delay = min(2 * delay, LONGEST_RETRY_SECONDS) if trouble else FIRST_RETRY_SECONDS
-
-    def review(self, file: str, *, damaged: bool = False) -> None:
-        """Ask the origin about a file again and, if its share seems damaged, read it through."""
-        self._confirmed.pop(file, None)
-        if damaged:
-            self._suspects.add(file)
-        self._reviews += 1
-        self.shell.act([])  # wakes `run`
+        store, self._task = self.store, asyncio.current_task()
+        await store.open()
+        found = {file: (s.size, s.covers(1)) for file, s in store.shares.items()}
+        self._admission.restore(found)
+        self._unsettled.update(found)
+        scrubbed = asyncio.Event()
+        async with running(self._scrub(scrubbed)):
+            await scrubbed.wait()
+            self.is_started, delay = True, FIRST_RETRY_SECONDS
+            while True:
+                goal = self._goal()
+                self._note_trouble(trouble := await self._match())
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(delay if trouble else None):
+                        await self.shell.until(lambda: self._goal() != goal)  # noqa: B023
+                delay = min(2 * delay, LONGEST_RETRY_SECONDS) if trouble else FIRST_RETRY_SECONDS
 
     def _goal(self) -> tuple[object, ...]:
-        origin = self.agent.origin
-        return self.agent.state, self._reviews, origin and (origin.online, origin.session)
+        origin, state = self.agent.origin, self.agent.state
+        heard = origin and (origin.online, origin.session), self._refiller.origin.base
+        return self._admission.version, state.round, state.step, self._events, heard
+
+    def _has_changed(self, file: str) -> None:
+        self._unsettled.add(file)
+        self.on_change()
+        if asyncio.current_task() is not self._task:  # or a failure would be tried again at once
+            self._wake()
+
+    def _wake(self) -> None:
+        self._events += 1
+        self.shell.act([])
+
+    def _evict(self) -> None:
+        """Free at once the room that an offer has counted on. `_match` does the rest."""
+        if self.is_started and (changes := self._admission.take_changes()):
+            self._unsettled |= changes
+            for file in changes if len(changes) <= _AT_A_TIME else ():
+                if self._is_unwanted(file):
+                    self.store.drop(file)
+            self._wake()
 
     async def _match(self) -> str | None:
-        """Go through the files once. Return the first thing that went wrong."""
-        state = self._state
-        planned = {file: share for file, share in state.allocation.items() if share}
+        """Go through the unsettled files once. Return the first thing that went wrong."""
+        admission, state, troubles = self._admission, self.agent.state, []
+        self._unsettled |= admission.take_changes()
         try:
-            await self._free_room(planned, state.sizes)
+            await self._free_room()
         except (CellcacheError, OSError) as error:
             return str(error)
         finally:
-            self._announce()
-        origin, troubles = self.agent.origin, []
-        if origin is None or not origin.online:
+            self.on_change()
+        origin = self.agent.origin
+        if not (origin and origin.online and self._refiller.origin.base == origin.address):
             return None
-        pins = set(state.pins)  # first, since routes already lead to them
-        for file, fraction in sorted(planned.items(), key=lambda item: item[0] not in pins):
+        if origin.session != self._origin_session:
+            self._origin_session = origin.session
+            self._unconfirmed |= self._to_confirm(upstream=origin.upstream)
+        # Pins come first, since routes already lead to them.
+        missing = sorted(self._unsettled, key=lambda file: not admission.is_pinned(file))
+        for file in [*missing, *self._unconfirmed - self._unsettled]:
             if self.agent.state is not state:
                 return None
-            share = self.store.shares.get(file)
-            is_current = self._confirmed.get(file) == origin.session
-            if share and is_current and share.covers(fraction) == fraction:
-                continue
-            try:
-                async with self._turns:
-                    self._confirmed[file] = origin.session  # before, so that no review is lost
-                    await self._fill(origin.address, file, state.sizes[file], fraction)
-            except (CellcacheError, OSError) as error:
-                self._confirmed.pop(file, None)
-                troubles.append(f"{file!r}: {error}")
-            if time.monotonic() - self._announced_at > ANNOUNCE_SECONDS:
-                self._announce()
-        self._announce()
+            if trouble := await self._fill(file):
+                troubles.append(trouble)
+                self._note_trouble(troubles[0])
         return troubles[0] if troubles else None
 
-    async def _free_room(self, planned: dict[str, float], sizes: dict[str, int]) -> None:
-        for file, share in list(self.store.shares.items()):
-            if file not in planned or share.edition.size != sizes[file]:
-                await asyncio.to_thread(self.store.drop, share)
-        while self._suspects:
-            async with self._turns:
-                await asyncio.to_thread(self.store.mend, self._suspects.pop())
-        for file, share in list(self.store.shares.items()):
-            count = share.edition.layout.symbols(planned[file])
-            if planned[file] < COMPLETE and (share.whole or share.count > count):
-                async with self._turns:
-                    await asyncio.to_thread(self.store.cut, share, count)
+    async def _free_room(self) -> None:
+        store = self.store
+        while store.suspects:
+            await self._mend(store.shares.get(store.suspects.pop()))
+        for number, file in enumerate(list(self._unsettled), 1):
+            if number % _AT_A_TIME == 0:
+                await asyncio.sleep(0)
+            if file in store.changes:
+                continue
+            if self._is_unwanted(file):
+                store.drop(file)
+            elif self._is_over(file):
+                share = store.shares[file]
+                count = share.layout.symbols(self._admission.holdings[file])
+                await self._refiller.shrink(share, count)
+            if self._is_settled(file) and self._is_told():
+                self._unsettled.discard(file)
 
-    async def _fill(self, origin: str, file: str, size: int, fraction: float) -> None:
-        share = await self._current_share(origin, file, size)
-        layout = share.edition.layout
-        if share.covers(fraction) == fraction:
-            return
-        if fraction < COMPLETE:
-            symbols = layout.coded(share.range_number)[: layout.symbols(fraction)]
-        elif share.count:  # the rest of its range costs less than the plain file, and decodes
-            symbols = layout.coded(share.range_number)
-        else:
-            symbols = range(layout.sources)
-        with self.store.growing(share) as data:
-            await self._order(origin, share.edition, symbols, share.count, data)
-            if fraction < COMPLETE:
-                await asyncio.to_thread(self.store.record_symbols, share, data, len(symbols))
-            else:
-                await asyncio.to_thread(self.store.record_whole, share, data, symbols)
-
-    async def _current_share(self, origin: str, file: str, size: int) -> Share:
-        """Return what the store has of a file as it is now. Anything outdated is dropped."""
-        helper = self.agent.id
+    async def _fill(self, file: str) -> str | None:
+        admission = self._admission
+        fraction, is_doubted = admission.holdings.get(file, 0), file in self._unconfirmed
+        self._unconfirmed.discard(file)  # first, so that no review is lost
+        is_due = is_doubted or not self._is_covered(file)
+        if not (fraction and is_due) or file in self.store.changes:
+            return None
         try:
-            about = await inquire(self._session, origin, Inquiry(file=file, helpers=[helper]))
-        except InputError:
-            await self._drop(file)
-            raise
-        edition, number = about.edition, about.helpers[helper].range_number
-        held = self.store.shares.get(file)
-        if held and (held.edition, held.range_number) == (edition, number):
-            return held
-        await self._drop(file)
-        if edition.size != size:
-            raise Unavailable(f"it has {edition.size:,} bytes, and was planned with {size:,}")
-        return Share(edition=edition, range_number=number)
+            await self._refiller.fill(
+                file,
+                admission.sizes[file],
+                fraction,
+                lambda: admission.holdings.get(file) == fraction,
+            )
+        except (CellcacheError, OSError) as error:
+            if admission.learns:  # it comes back if it is asked for again
+                self.forget(file)
+                self.on_change()
+                return None
+            self._unconfirmed.add(file)
+            return f"{file!r}: {error}"
+        if self._is_settled(file):
+            self._unsettled.discard(file)
+        return None
 
-    async def _drop(self, file: str) -> None:
-        if share := self.store.shares.get(file):
-            await asyncio.to_thread(self.store.drop, share)
-            self._announce()
+    def _to_confirm(self, *, upstream: bool) -> set[str]:
+        """A whole file is also confirmed when it is asked for, which spares a web server."""
+        all_of_them = not (upstream or self._admission.learns)
+        return {file for file, share in self.store.shares.items() if all_of_them or not share.whole}
 
-    async def _order(
-        self, origin: str, edition: Edition, symbols: range, held: int, data: BinaryIO
-    ) -> None:
-        """Write all but the first `held` of some symbols into their slots."""
-        layout, slots, checksum = edition.layout, range(held, len(symbols)), 0
-        order = Order(edition=edition, start=symbols[held], stop=symbols.stop)
-        async with asking(self._session, f"{origin}/symbols", order) as answer:
-            for stripe in layout.stripes(symbols.stop):
-                pieces = await answer.content.readexactly(len(slots) * len(stripe))
-                checksum = zlib.crc32(pieces, checksum)
-                await asyncio.to_thread(layout.write, data, stripe, slots, pieces)
-            if await answer.content.readexactly(CHECKSUM_BYTES) != checksum.to_bytes(
-                CHECKSUM_BYTES
-            ):
-                raise Unavailable("its symbols were damaged on the way")
+    def _is_told(self) -> bool:
+        """Until a helper has a plan or a policy, it keeps whatever it has found."""
+        return self._admission.learns or self.agent.state.round > 0
 
-    def _announce(self) -> None:
-        state = self._state
-        shares, planned = self.store.shares, state.allocation
-        held = {
-            file: shares[file].covers(share) for file, share in planned.items() if file in shares
-        }
-        inventory = Inventory(
-            helper=self.agent.id,
-            session=self.agent.claim.session,
-            round=state.round,
-            step=state.step,
-            address=self._address,
-            held=held,
-            pins=[file for file in state.pins if held.get(file, 0) >= COMPLETE],
-            filled=all(held.get(file, 0) == share for file, share in planned.items()),
-        )
-        if inventory != self._inventory:
-            self._inventory, self._announced_at = inventory, time.monotonic()
-            self.shell.act(self.agent.stock(inventory))
+    def _is_unwanted(self, file: str) -> bool:
+        admission, share = self._admission, self.store.shares.get(file)
+        if not admission.holdings.get(file):
+            return self._is_told()
+        return share is not None and share.size != admission.sizes[file]
+
+    def _is_settled(self, file: str) -> bool:
+        return self._is_covered(file) and not self._is_over(file)
+
+    def _is_over(self, file: str) -> bool:
+        share, fraction = self.store.shares.get(file), self._admission.holdings.get(file, 0)
+        if share is None or not 0 < fraction < COMPLETE:
+            return share is not None and self._is_unwanted(file)
+        return share.whole or share.count > share.layout.symbols(fraction)
+
+    def _is_covered(self, file: str) -> bool:
+        share, fraction = self.store.shares.get(file), self._admission.holdings.get(file, 0)
+        return share.covers(fraction) == fraction if share and fraction else not fraction
+
+    def _note_trouble(self, trouble: str | None) -> None:
+        detail = f"helper {self.agent.id!r} cannot fill its store yet: {trouble}"
+        troubles = [Trouble(kind="not_filling", detail=detail)] if trouble else []
+        if troubles and troubles != self.troubles:
+            log.warning("%s", detail)
+        self.troubles = troubles
+        self.on_change()
+
+    async def _scrub(self, hurried: asyncio.Event) -> None:
+        deadline = time.monotonic() + SCRUB_SECONDS
+        asyncio.get_running_loop().call_later(SCRUB_SECONDS, hurried.set)
+        for file in list(self.store.shares):
+            started = time.monotonic()
+            await self._mend(self.store.shares.get(file))
+            if started > deadline:
+                await asyncio.sleep(9 * (time.monotonic() - started))
+        hurried.set()
+
+    async def _mend(self, share: Share | None) -> None:
+        """Keep what is sound of a share."""
+        if share and (sound := await self.store.sound_blocks(share)) < len(share.checksums):
+            try:
+                await self._refiller.shrink(share, 0 if share.whole else sound)
+            except (CellcacheError, OSError):
+                self.store.drop(share.file)

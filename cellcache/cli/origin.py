@@ -1,7 +1,6 @@
 """`cellcache origin`."""
 
 import asyncio
-from pathlib import Path
 from typing import Annotated
 
 from cellcache.cli import options as opt
@@ -13,11 +12,12 @@ from cellcache.inputs.loading import load
 def command(
     scenario: opt.ScenarioFile,
     content: Annotated[
-        Path, opt.setting("content", "The folder in which each file's id is its path.", "DIR")
+        str,
+        opt.setting(
+            "content", "The folder or web server below which a file's id is its path.", "DIR|URL"
+        ),
     ],
-    host: Annotated[
-        str, opt.setting("host", "The address to listen on. There is no login.", "HOST")
-    ] = "127.0.0.1",
+    host: Annotated[str, opt.setting("host", "The address to listen on.", "HOST")] = "127.0.0.1",
     port: Annotated[int, opt.setting("port", "The port; 0 takes a free one.", "N")] = 8081,
     address: Annotated[
         str | None, opt.setting("address", "Where helpers and users reach this server.", "URL")
@@ -41,6 +41,7 @@ def command(
         address=address,
         state=operation.state,
         heartbeat=operation.heartbeat,
+        scenario_file=scenario,
     )
 
     async def main() -> None:

@@ -32,13 +32,22 @@ class Undecodable(CellcacheError):
     """These symbols are too few to give the file back."""
 
 
+def has_library() -> bool:
+    """Say whether there can be coded parts. Whole files need no library."""
+    try:
+        library()
+    except CellcacheError:
+        return False
+    return True
+
+
 def library() -> ModuleType:
     """Return the library, or say how to install it."""
     try:
         import raptorq
     except ImportError:
         raise CellcacheError(
-            "delivering content needs the extra cellcache[delivery]: pip install 'raptorq>=2,<3'"
+            "coded parts of files need the extra cellcache[delivery]: pip install 'raptorq>=2,<3'"
         ) from None
     module: ModuleType = raptorq
     return module
@@ -107,6 +116,8 @@ def encode(file: BinaryIO, layout: SymbolLayout, symbols: range) -> Iterator[tup
 
 def decodes(layout: SymbolLayout, symbols: Sequence[int]) -> bool:
     """Say whether symbols give the file back. That depends on their numbers alone."""
+    if list(symbols) == list(range(layout.sources)):
+        return True
     return _solve(layout, symbols, _NARROWEST, [bytes(_NARROWEST)] * len(symbols)) is not None
 
 

@@ -12,11 +12,15 @@ from urllib.parse import unquote
 
 import aiohttp
 from pydantic import ValidationError
+from yarl import URL
 
+from cellcache.broker.messages.delivery import OriginStatus
 from cellcache.broker.messages.requests import Request
 from cellcache.config.errors import CellcacheError
 from cellcache.config.plan import COMPLETE
-from cellcache.delivery.coding import SPARES, decode, decodes
+from cellcache.delivery.coding import SPARES, decode, decodes, library
+from cellcache.delivery.http.asking import HELPER_TIMEOUT, asking
+from cellcache.delivery.http.targets import Target, file_url
 from cellcache.delivery.protocol import (
     GRANT_HEADER,
     HELPER_HEADER,
@@ -27,7 +31,6 @@ from cellcache.delivery.protocol import (
     Unavailable,
     sha256_of,
 )
-from cellcache.delivery.web import HELPER_TIMEOUT, asking, file_url
 
 log = logging.getLogger(__name__)
 
@@ -39,11 +42,20 @@ class ActiveDownload:
     """The symbols collected so far. They lie in slots, in which they become the file."""
 
     def __init__(
-        self, session: aiohttp.ClientSession, origin: str, about: About, draft: BinaryIO
+        self,
+        session: aiohttp.ClientSession,
+        origin: OriginStatus,
+        about: About,
+        link: str | None,
+        draft: BinaryIO,
     ) -> None:
         self.helper_bytes: Counter[str] = Counter()
         self.macro_bytes = 0
         self._session, self._origin, self._draft = session, origin, draft
+        self._link = link
+        tag = about.head.get("etag") if about.head else ""
+        # A helper that passes a miss through knows the web server's tag, and not yet the hash.
+        self._condition = {"If-Match": f'"{about.edition.sha256}"' + (f", {tag}" if tag else "")}
         self._data = io.BytesIO() if about.edition.size <= IN_MEMORY_BYTES else draft
         self._places, self._edition = about.helpers, about.edition
         self._layout = about.edition.layout
@@ -73,18 +85,18 @@ class ActiveDownload:
         if not answered:
             ending = Ending(size=self._edition.size, complete=collected >= COMPLETE)
             with suppress(CellcacheError):
-                async with asking(self._session, f"{self._origin}/ending", ending):
+                async with asking(self._session, f"{self._origin.address}/ending", ending):
                     pass
 
     async def stand(self, user: str) -> None:
         """Ask the origin for the whole file, and go where it sends us."""
-        url = file_url(self._origin, self._edition.file, user=user)
-        headers = {"If-Match": f'"{self._edition.sha256}"'}
         try:
             async with asking(
-                self._session, url, headers=headers, timeout=HELPER_TIMEOUT
+                self._session, self._url(user), headers=self._condition, timeout=HELPER_TIMEOUT
             ) as answer:
-                await self._take(answer, 0, unquote(answer.headers.get(HELPER_HEADER, "")))
+                was_passed_through = "fwd=uri-miss" in answer.headers.get("Cache-Status", "")
+                helper = None if was_passed_through else answer.headers.get(HELPER_HEADER)
+                await self._take(answer, 0, helper and unquote(helper))
         except CellcacheError as error:
             log.warning("going on from the origin: %s", error)
 
@@ -107,23 +119,31 @@ class ActiveDownload:
         address = self._places[helper].address
         if address is None:
             raise Unavailable("it is offline, or serves no content")
-        contact = Contact(request=request, sha256=self._edition.sha256, have=self._have)
+        contact = Contact(
+            request=request, sha256=self._edition.sha256, have=self._have, link=self._link
+        )
         url = f"{address}/contact"
         async with asking(self._session, url, contact, timeout=HELPER_TIMEOUT) as answer:
             try:
                 grant = Grant.model_validate_json(answer.headers.get(GRANT_HEADER, ""))
             except ValidationError:
                 raise Unavailable(f"{address} does not answer as a helper does") from None
+            if grant.first and grant.share:
+                library()  # without it, coded symbols are of no use
             await self._take(answer, grant.first, helper)
         return grant.share
 
     async def _top_up(self, count: int) -> None:
         start = self._have[0] * self._layout.symbol_bytes
         stop = start + count * self._layout.symbol_bytes
-        headers = {"If-Match": f'"{self._edition.sha256}"', "Range": f"bytes={start}-{stop - 1}"}
-        url, before = file_url(self._origin, self._edition.file), len(self._symbols)
+        headers = {**self._condition, "Range": f"bytes={start}-{stop - 1}"}
+        before = len(self._symbols)
         try:
-            async with asking(self._session, url, headers=headers) as answer:
+            async with asking(self._session, self._url(user=""), headers=headers) as answer:
+                if answer.status == 200:  # a server may ignore a range; the whole needs no symbols
+                    self._symbols.clear()
+                    self._have.clear()
+                    before = 0
                 await self._take(answer, 0, None)
             if len(self._symbols) == before:
                 raise Unavailable("it sent too little")
@@ -155,6 +175,10 @@ class ActiveDownload:
                 self.helper_bytes[helper] += received
             else:
                 self.macro_bytes += received
+
+    def _url(self, user: str) -> URL:
+        target = Target(self._edition.file, user, link=self._link)
+        return file_url(self._origin.address, target, self._origin.upstream)
 
     def _suffices(self) -> bool:
         return len(self._symbols) >= self._layout.sources and decodes(self._layout, self._symbols)

@@ -14,11 +14,18 @@ from cellcache.config.errors import CellcacheError
 from cellcache.config.plan import Fraction
 from cellcache.config.settings import Operation
 from cellcache.delivery.coding import SymbolLayout
+from cellcache.delivery.http.heads import Head
 
 HELPER_HEADER = "Cellcache-Helper"
-"""On a whole file: the helper that sends it, percent-encoded."""
+"""On a helper's answer, and on its request to the origin: its id, percent-encoded."""
+UNREACHABLE_HEADER = "Cellcache-Unreachable"
+"""On a 502 or 504: it is not the web server's own, but says that the server is away."""
+UNFRAMED_HEADER = "Cellcache-Unframed"
+"""On a body whose end the web server marks only by hanging up, so that a cut would not show."""
 GRANT_HEADER = "Cellcache-Grant"
 """On the answer to a contact: a `Grant`, as JSON."""
+HELPERS = "/helpers/@"  # without the @, the id ".." would be a step up
+"""A helper's address is its server's, then this, then its percent-encoded id."""
 CHECKSUM_BYTES = 4
 """The origin ends a stream of stripes with their CRC-32."""
 
@@ -29,6 +36,14 @@ Sha256 = Annotated[str, Field(pattern="^[0-9a-f]{64}$")]
 
 class Unavailable(CellcacheError):
     """A source cannot give the right bytes now."""
+
+
+class Unreachable(Unavailable):
+    """The server upstream gives no answer."""
+
+    def __init__(self, message: str, *, is_timeout: bool = False) -> None:
+        super().__init__(message)
+        self.is_timeout = is_timeout
 
 
 class Edition(Record):
@@ -51,7 +66,14 @@ class Place(Record):
     """None while it is offline, or serves no bytes."""
 
 
-class Inquiry(Record):
+class Signed(Record):
+    """A request that the holder of the link key makes."""
+
+    link: str | None = None
+    """A token for the file, if the fleet has signed links."""
+
+
+class Inquiry(Signed):
     """A question to the origin, about a file and those who have to do with it."""
 
     file: str
@@ -64,9 +86,11 @@ class About(Record):
 
     edition: Edition
     helpers: dict[str, Place]
+    head: Head | None = None
+    """What to serve the file with. Its times count from the moment of this answer."""
 
 
-class Order(Record):
+class Order(Signed):
     """A helper's order for symbols `start` to `stop - 1`."""
 
     edition: Edition
@@ -74,7 +98,7 @@ class Order(Record):
     stop: Number
 
 
-class Contact(Record):
+class Contact(Signed):
     """One slot of a moving user at a helper."""
 
     request: Request
@@ -97,6 +121,21 @@ class Ending(Record):
 
     size: Bytes
     complete: bool
+
+
+class PurgeInquiry(Signed):
+    """A helper's question: what has been purged after this number? Its token is for no file."""
+
+    after: Number
+
+
+class Purged(Record):
+    """The origin's answer."""
+
+    latest: Number
+    files: list[str]
+    known_since: Number
+    """The origin has forgotten, or never knew, the purges up to this number."""
 
 
 def sha256_of(file: BinaryIO) -> str:

@@ -44,6 +44,12 @@ def assign_ranges(scenario: Scenario, earlier: Mapping[str, int]) -> dict[str, i
     return ranges
 
 
+def spare_range(ranges: Mapping[str, int]) -> int:
+    """Return the least used range, for a helper whose moves are not known."""
+    uses = Counter(ranges.values())
+    return min(range(SPREAD), key=uses.__getitem__)
+
+
 def _sharing_a_walk(mobility: Mobility) -> dict[str, set[str]]:
     moves = {
         source: {target for target, chance in row.items() if chance}

@@ -6,7 +6,6 @@ import random
 from collections import Counter
 
 import pytest
-from aiohttp import web
 
 from cellcache.broker.messages.delivery import Inventory
 from cellcache.broker.messages.requests import MacroObservations, Observations
@@ -14,10 +13,10 @@ from cellcache.config.errors import CellcacheError, InputError
 from cellcache.config.scenario import Scenario
 from cellcache.config.settings import Connection, Operation
 from cellcache.delivery import client
+from cellcache.delivery.cache.blocks import BlockReader
 from cellcache.delivery.client import download, fetch
 from cellcache.delivery.content import Original
 from cellcache.delivery.download import IN_MEMORY_BYTES
-from cellcache.delivery.store import Store
 from cellcache.fleet.local import local_fleet
 from cellcache.planning.planner import Options
 from tests.support.brokers import listening
@@ -135,21 +134,23 @@ async def test_a_helper_that_is_away_is_passed_and_the_walk_still_counts(tmp_pat
 async def test_symbols_spoilt_on_the_way_never_reach_the_file(
     tmp_path, mosquitto, monkeypatch, spoil
 ):
+    async def spoilt(*args):
+        return spoil(await read(*args))
+
     async with site(tmp_path, mosquitto, {"f": SIZE}) as s:
         await s.allocate(HALVES)
-        read = Store.read
-        monkeypatch.setattr(Store, "read", lambda *args: map(spoil, read(*args)))
-        monkeypatch.setattr(web.StreamResponse, "keep_alive", False)
+        read = BlockReader.read
+        monkeypatch.setattr(BlockReader, "read", spoilt)
         assert (await s.fetch("f", "a", "b")).macro_bytes > 0
 
 
 async def test_a_file_that_changes_during_a_download_fails_and_leaves_nothing(
     tmp_path, mosquitto, monkeypatch
 ):
-    def changing(original, span):
-        for chunk in read(original, span):
-            yield chunk
-            write_content(s.content, s.sizes, seed=1)
+    async def changing(*args):
+        chunk = await read(*args)
+        write_content(s.content, s.sizes, seed=1)
+        return chunk
 
     async with site(tmp_path, mosquitto, {"f": 2_500_000}, start=()) as s:
         read, out = Original.read, s.downloads / "out"

@@ -38,9 +38,9 @@ async def test_requests_follow_the_table_and_then_go_to_the_origin(tmp_path, mos
         await s.route({"a": {"f.mp4": 1}, "b": {"f.mp4": 2}})
         sources = [[*(await s.fetch("f.mp4", user="u")).helpers] for _ in range(5)]
         assert sources == [["b"], ["a"], ["b"], [], []]
-        await s.listener.until(lambda: len(s.listener.heard[Observations]) == 5)
         reports = s.listener.heard[Observations]
-        assert all(report.demand == {"u": {"f.mp4": 1}} for report in reports)
+        await s.listener.until(lambda: sum(report.crowd.requests for report in reports) == 5)
+        assert sum(report.demand["u"]["f.mp4"] for report in reports if report.demand) == 5
         assert sum(report.crowd.misses.get("bandwidth", 0) for report in reports) == 2
         assert not s.listener.heard[MacroObservations]
 
@@ -140,9 +140,6 @@ async def test_malformed_requests_are_refused(tmp_path, mosquitto):
 @pytest.mark.parametrize(
     ("listed", "options", "cause"),
     [
-        ({"g": 10}, {}, "no file 'g'"),
-        ({"../content/f": 10}, {}, "no file '../content/f'"),
-        ({"f": 11}, {}, "'f' has 10 bytes, and the scenario says 11"),
         ({"f": 10}, {"address": "origin:80"}, "address"),
         ({"f": 10}, {"port": 70000}, "port"),
     ],

@@ -4,14 +4,16 @@ import hashlib
 import logging
 import signal
 import threading
+from contextlib import closing
 
 import pytest
 
 from cellcache.broker.messages.delivery import Inventory
 from cellcache.delivery import download
+from cellcache.delivery.cache.blocks import ChunkMemory
+from cellcache.delivery.cache.store import Store
 from cellcache.delivery.coding import SymbolLayout
 from cellcache.delivery.content import Original
-from cellcache.delivery.store import Store
 from tests.support.brokers import service
 from tests.support.delivery import needs_raptorq, site, write_content
 
@@ -219,7 +221,7 @@ async def test_a_helper_killed_in_a_fill_or_a_download_gives_no_wrong_bytes(
             assert 0 < (await fetching).helper_bytes < 0.9 * size
 
 
-def test_a_store_of_format_1_is_read_and_what_is_unrecorded_goes(tmp_path):
+async def test_a_store_of_format_1_is_read_and_what_is_unrecorded_goes(tmp_path):
     name = hashlib.sha256(b"f").hexdigest()
     (tmp_path / f"{name}.data").write_bytes(b"hi, and what a crash left")
     (tmp_path / f"{name}.json").write_text(
@@ -229,7 +231,9 @@ def test_a_store_of_format_1_is_read_and_what_is_unrecorded_goes(tmp_path):
     )
     for litter in ("torn.json", "orphan.data", ".cellcache-0.part"):
         (tmp_path / litter).write_text("{")
-    store = Store(tmp_path)
-    assert list(store.read(store.shares["f"], range(2))) == [b"hi"]
+    store = Store(tmp_path, ChunkMemory())
+    await store.open()
+    with closing(store.reader(store.shares["f"])) as body:
+        assert await body.read(0, 99) == b"hi"
     assert {path.stem for path in tmp_path.iterdir()} == {name}
     assert on_disk(tmp_path) == 2

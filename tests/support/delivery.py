@@ -19,9 +19,9 @@ from cellcache.broker.tasks import running
 from cellcache.config.scenario import Scenario
 from cellcache.config.settings import Connection, Operation
 from cellcache.delivery.client import download
+from cellcache.delivery.http.asking import http_session, inquire
 from cellcache.delivery.origin import origin
 from cellcache.delivery.protocol import Inquiry
-from cellcache.delivery.web import http_session, inquire
 from tests.support.brokers import listening
 
 needs_raptorq = pytest.mark.skipif(

@@ -1,0 +1,287 @@
+"""A shared cache, by RFC 9111: it answers from a store where it may, and else from upstream.
+
+`open` returns the reply to a request. If that is `storable`, the caller passes it to `keep`
+before it awaits anything, since the requests that waited for this one then look for the fill.
+One variant of a file is stored: the latest that was asked for.
+"""
+
+import asyncio
+import time
+from collections import Counter
+from contextlib import closing, suppress
+from dataclasses import replace
+from typing import Protocol
+
+import aiohttp
+from aiohttp import web
+from multidict import CIMultiDict, MultiMapping
+
+from cellcache.delivery.cache.fill import Fill
+from cellcache.delivery.cache.incoming import as_reply
+from cellcache.delivery.cache.shares import Share
+from cellcache.delivery.cache.store import Store
+from cellcache.delivery.cache.upstream import Upstream, forwarded
+from cellcache.delivery.http.conditions import UNKNOWN_SIZE, wanted_span
+from cellcache.delivery.http.heads import Head, received_head, request_control
+from cellcache.delivery.http.media_types import is_finished, is_playlist
+from cellcache.delivery.http.replies import CHUNK_BYTES, Reply
+from cellcache.delivery.pacing import Chores
+from cellcache.delivery.protocol import HELPER_HEADER, Unavailable, Unreachable
+
+NEAR_BYTES = 2**20
+"""A range that starts within this of what has arrived waits for it. A farther one goes upstream."""
+_LARGEST_PLAYLIST = 16 * 2**20
+
+Copy = Share | Fill
+
+
+class Keeper(Protocol):
+    """Whoever decides what a store holds."""
+
+    @property
+    def room(self) -> int:
+        """How much of a file of unknown size is written before it is given up."""
+
+    def offer(self, file: str, size: int) -> bool:
+        """Say whether to store a file. If so, there is now room for it."""
+
+    def forget(self, file: str) -> None:
+        """A file that was taken is not stored after all, or no longer."""
+
+
+class Proxy:
+    """`helper` is its percent-encoded id; the origin has none. `counts` are those of a `Meter`."""
+
+    def __init__(
+        self,
+        store: Store,
+        upstream: Upstream,
+        keeper: Keeper,
+        tasks: Chores,
+        counts: Counter[str],
+        helper: str | None = None,
+    ) -> None:
+        self.fills: dict[str, Fill] = {}
+        self.doubted_before = 0.0
+        """What was received before this time is confirmed before it is used."""
+        self._store, self._upstream, self._keeper = store, upstream, keeper
+        self._tasks, self._counts, self._helper = tasks, counts, helper
+        self._asking: dict[str, asyncio.Future[bool]] = {}  # true once upstream has answered
+        self._purges = 0
+
+    async def open(
+        self, method: str, file: str, request: MultiMapping[str], sha256: str | None = None
+    ) -> Reply:
+        """Return the reply to a GET or HEAD. `sha256` is what the origin says the file now is."""
+        arrived, has_waited = time.time(), False
+        while True:
+            copy = self._copy(file, request)
+            if copy and self._is_usable(copy, request, arrived, sha256):
+                return self._reply(copy, "fwd=uri-miss; collapsed" if has_waited else None)
+            if has_waited or file not in self._asking:
+                break
+            has_waited = await asyncio.shield(self._asking[file])
+        if "only-if-cached" in request_control(request):
+            raise web.HTTPGatewayTimeout(text="it is not stored here, or is stale")
+        span = self._span_to_forward(request)
+        if has_waited or span or method != "GET":
+            return await self._forward(method, file, request, copy, span)
+        answered = self._asking[file] = asyncio.get_running_loop().create_future()
+        try:
+            return await self._forward(method, file, request, copy, span)
+        except asyncio.CancelledError:
+            answered.set_result(False)  # the client has left, so one of those who wait takes over
+            raise
+        finally:
+            del self._asking[file]
+            if not answered.done():
+                answered.set_result(True)
+
+    def keep(self, file: str, reply: Reply) -> None:
+        """Offer a storable reply's file to the keeper. If it is taken, its body is the fill's."""
+        store, size = self._store, reply.size
+        is_open = store.opened.is_set() and self._tasks.is_open
+        if not (reply.storable and is_open) or file in store.changes:
+            return
+        if reply.part is not None:
+            if self._helper and size and file not in store.shares:
+                self._keeper.offer(file, size)  # a helper fetches by itself what it has taken
+            return
+        if not (self._keeper.room if size is None else self._keeper.offer(file, size)):
+            return
+        store.drop(file)  # another variant, or a coded share
+        try:
+            fill = self.fills[file] = Fill(store, file, reply, self._keeper.room)
+        except OSError:
+            self._keeper.forget(file)
+            return
+        self._tasks.start(self._fill(fill))
+        reply.body, reply.is_filling = fill.follow(), True
+
+    def purge(self, file: str) -> None:
+        """Drop a file. An answer that is on its way may be older than this, and is not stored."""
+        self._purges += 1
+        self._drop(file)
+
+    def _copy(self, file: str, request: MultiMapping[str]) -> Copy | None:
+        share = self._store.get(file)
+        if share and share.whole:
+            return share if share.head.suits(request) else None
+        fill = self.fills.get(file)
+        return fill if fill and fill.is_open and fill.head.suits(request) else None
+
+    def _is_usable(
+        self, copy: Copy, request: MultiMapping[str], now: float, sha256: str | None
+    ) -> bool:
+        if isinstance(copy, Fill):
+            if _is_far(copy, request):
+                return False
+        elif sha256 and sha256 != copy.sha256:
+            return False
+        return copy.head.received >= self.doubted_before and copy.head.is_fresh(request, now)
+
+    def _reply(self, copy: Copy, cache_status: str | None = None) -> Reply:
+        if isinstance(copy, Fill):
+            status = "fwd=uri-miss; collapsed"
+            return Reply(copy.head, copy.size, copy.follow(), cache_status=status, is_filling=True)
+        body, status = self._store.reader(copy), cache_status or "hit"
+        return Reply(copy.head, copy.size, body, 200, None, copy.sha256, True, status)
+
+    def _span_to_forward(self, request: MultiMapping[str]) -> bool:
+        """A cache that may keep the file asks for all of it, if the range comes early enough."""
+        span = wanted_span(request, UNKNOWN_SIZE)
+        if span is None or span == range(UNKNOWN_SIZE):
+            return False
+        if self._helper is None:
+            return span.start > NEAR_BYTES
+        return span.start > 0 or not self._keeper.room
+
+    async def _forward(
+        self, method: str, file: str, request: MultiMapping[str], copy: Copy | None, span: bool
+    ) -> Reply:
+        stale = copy if isinstance(copy, Share) else None
+        if stale and self._upstream.is_silent and await self._may_stand_in(stale, away=True):
+            return self._stale(stale)
+        try:
+            reply = await self._ask(method, file, request, copy, span)
+        except Unreachable:
+            if stale and await self._may_stand_in(stale, away=True):
+                return self._stale(stale)
+            raise
+        if stale and reply.status >= 500 and await self._may_stand_in(stale, away=False):
+            reply.body.close()
+            return self._stale(stale)
+        return reply
+
+    async def _ask(
+        self, method: str, file: str, request: MultiMapping[str], copy: Copy | None, span: bool
+    ) -> Reply:
+        asked = forwarded(request)
+        headers, purges, sent = asked.copy(), self._purges, time.time()
+        if self._helper:
+            headers[HELPER_HEADER] = self._helper
+        if span:
+            headers.extend((n, request[n]) for n in ("Range", "If-Range") if n in request)
+        is_checked = copy is not None and not (isinstance(copy, Fill) and _is_far(copy, request))
+        if copy and is_checked:
+            headers.update(copy.head.validators)
+        response = await self._upstream.ask(method, file, headers)
+        if copy and is_checked and _confirms(response, copy):
+            response.release()
+            head = received_head(file, asked, response.headers, sent, time.time(), copy.head)
+            if current := self._confirmed(file, request, copy, head):
+                return current
+            return await self._ask(method, file, request, None, span)
+        reply = as_reply(response, file, asked, sent, self._counts)
+        if reply.status == 304 or (reply.status == 206 and not _is_as_asked(reply, headers)):
+            response.release()
+            if not (span or is_checked):
+                raise Unreachable(f"upstream answers a plain request with {reply.status}")
+            return await self._ask(method, file, request, None, span=False)
+        if copy and _replaces(reply, copy, is_checked) and self._copy(file, request) is copy:
+            self._drop(file)
+        reply.cache_status = "fwd=stale" if is_checked else "fwd=uri-miss"
+        reply.storable &= purges == self._purges
+        if 300 <= reply.status < 400:
+            location, reply.moved_to = self._upstream.destination(response)
+            fields = [f for f in reply.head.fields if f[0].lower() != "location"]
+            fields += [("Location", location)] if location else []
+            reply.head = replace(reply.head, fields=tuple(fields))
+        return reply
+
+    def _confirmed(
+        self, file: str, request: MultiMapping[str], copy: Copy, head: Head
+    ) -> Reply | None:
+        """Return the reply from a copy that is still current, unless it has gone meanwhile."""
+        found = self._copy(file, request)
+        if found is None or not (found is copy or found.head is copy.head):
+            return None
+        # A folder's files have no lifetime of their own: we only look in, to learn of changes.
+        reply = self._reply(found, "fwd=stale; fwd-status=304" if self._upstream.queries else None)
+        reply.head = head  # it may have a cookie for this client alone
+        if not head.may_be_stored(request):
+            pass
+        elif isinstance(found, Share):
+            self._store.renew(found, head)
+        else:
+            found.head = head
+        if {"no-store", "private"} & head.control.keys():
+            reply.body.close()
+            self._drop(file)
+            return None
+        return reply
+
+    async def _may_stand_in(self, share: Share, *, away: bool) -> bool:
+        if not share.head.may_be_stale(time.time(), disconnected=away):
+            return False
+        if is_playlist(share.file, share.head.get("content-type")):
+            text = bytearray()
+            with suppress(Unavailable), closing(self._store.reader(share)) as body:
+                while len(text) < share.size <= _LARGEST_PLAYLIST:
+                    text += await body.read(len(text), CHUNK_BYTES)
+            if not is_finished(bytes(text)):
+                return False
+        return self._store.get(share.file) is share
+
+    def _stale(self, share: Share) -> Reply:
+        left = share.head.born + share.head.lifetime - time.time()
+        return self._reply(share, f"hit; ttl={max(-(2**31), int(left // 1))}")
+
+    def _drop(self, file: str) -> None:
+        self._keeper.forget(file)
+        self._store.drop(file)
+
+    async def _fill(self, fill: Fill) -> None:
+        file = fill.file
+        is_stored = await fill.run(lambda size: self._keeper.offer(file, size))
+        self._counts["fills"] += is_stored
+        if self.fills.get(file) is fill:
+            del self.fills[file]
+            if not is_stored and file not in self._store.changes:
+                self._keeper.forget(file)
+
+
+def _is_far(fill: Fill, request: MultiMapping[str]) -> bool:
+    span = wanted_span(request, fill.size) if fill.size else None
+    return span is not None and bool(span) and span.start > fill.given + NEAR_BYTES
+
+
+def _confirms(response: aiohttp.ClientResponse, copy: Copy) -> bool:
+    """An origin of the first release knows no 304, but its tag is the file's hash."""
+    tag = response.headers.get("ETag", "").removeprefix("W/")
+    if response.status == 304:
+        own = copy.head.get("etag").removeprefix("W/")
+        return bool(copy.head.validators) and (tag == own or not (tag and own))
+    return response.status in (200, 206) and isinstance(copy, Share) and tag == f'"{copy.sha256}"'
+
+
+def _is_as_asked(reply: Reply, headers: CIMultiDict[str]) -> bool:
+    return reply.part is not None and reply.part == wanted_span(headers, reply.size or 0)
+
+
+def _replaces(reply: Reply, copy: Copy, is_checked: bool) -> bool:
+    """Say whether an answer shows that a copy is not what the file now is."""
+    if not reply.is_file:
+        return reply.status in (404, 410) or 300 <= reply.status < 400
+    differs = any(reply.head.get(name) != copy.head.get(name) for name in ("etag", "last-modified"))
+    return is_checked or differs or reply.size != copy.size

@@ -1,0 +1,217 @@
+"""One request for a file, from its arrival to its line in the log."""
+
+import logging
+import time
+from types import TracebackType
+from typing import Self
+
+from aiohttp import web
+from multidict import CIMultiDict
+from yarl import URL
+
+from cellcache.delivery.http.conditions import UNKNOWN_SIZE
+from cellcache.delivery.http.heads import Fields
+from cellcache.delivery.http.links import Links
+from cellcache.delivery.http.media_types import is_playlist
+from cellcache.delivery.http.meter import Meter
+from cellcache.delivery.http.replies import CHUNK_BYTES, NOTHING, Body, Reply
+from cellcache.delivery.http.server import CORS, allow, refusal
+from cellcache.delivery.http.targets import Target, file_url
+from cellcache.delivery.http.viewings import Viewing, Viewings
+from cellcache.delivery.protocol import HELPER_HEADER, Unavailable
+
+log = logging.getLogger(__name__)
+
+CLIENT_LEFT = 499  # as nginx logs it
+_FEW_CLIENTS = 64
+_SMALL_PIECE = 2**15
+_SENT_WITHOUT_THE_FILE = {"etag", "last-modified", "date", "vary", "set-cookie"}
+_SENT_WITH_304 = _SENT_WITHOUT_THE_FILE | {"cache-control", "expires", "content-location"}
+
+
+class Exchange:
+    """Use it in a `with` block. However that ends, the reply is closed and the request recorded."""
+
+    def __init__(
+        self, request: web.BaseRequest, target: Target, meter: Meter, own: Fields = ()
+    ) -> None:
+        self.request, self.target = request, target
+        self.client = target.user or request.remote or ""
+        self.arrived = time.time()
+        self.status, self.span = CLIENT_LEFT, NOTHING
+        self.size: int | None = None
+        self.sent = 0
+        """The bytes of the body that have been handed to the network."""
+        self.requests = 0
+        """1 if it counts as a request: it opens a viewing."""
+        self._meter, self._own = meter, own
+        self._reply: Reply | None = None
+        self._viewing: Viewing | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, _kind: object, error: BaseException | None, _traceback: TracebackType | None
+    ) -> None:
+        reply = self._reply
+        cache_status = reply.cache_status if reply else "fwd=bypass"
+        if reply:
+            reply.body.close()
+        if self._viewing and self.sent != len(self.span):
+            self._note(self._viewing, self.sent - len(self.span))
+        if answer := refusal(error) if error else None:
+            self.status, cache_status = answer.status, "fwd=bypass"
+            answer.headers.extend((*self._own, ("Cache-Status", "cellcache; " + cache_status)))
+        self._meter.record(
+            self.arrived,
+            self.client,
+            self.request.method,
+            self.target.file,
+            self.status,
+            self.size,
+            self.sent,
+            self.requests,
+            cache_status,
+        )
+        if answer and answer is not error:
+            raise answer from None
+
+    @property
+    def is_a_use(self) -> bool:
+        """Whether the client gets the file or a part of it, or is told that its own is current."""
+        return self.status in (200, 206, 304) and self.request.method == "GET"
+
+    def screen(self, links: Links, queries: bool) -> None:
+        """Refuse what may not be asked, and `carry` a file that has a playlist's name."""
+        allow(self.request, "GET", "HEAD")
+        target = self.target
+        links.check(target.file, target.link)
+        if (target.user or target.link) and is_playlist(target.file):
+            self.carry(queries)
+
+    def carry(self, queries: bool) -> None:
+        """Move our parameters into a playlist's path, so that its relative URLs have them too."""
+        target = self.target
+        is_player = HELPER_HEADER not in self.request.headers
+        if (target.user or target.link) and is_player and not target.carried:
+            raise self.redirect(self._beside(target._replace(sha256=None, carried=True), queries))
+
+    def choose(self, reply: Reply) -> None:
+        """Take a reply, and settle the status and the span by the request's conditions."""
+        if self._reply:
+            self._reply.body.close()
+        self._reply, self.size = reply, reply.size if reply.is_file else None
+        self.status, self.span = reply.select(self.request.method, self.request.headers)
+
+    def join(self, viewings: Viewings) -> Viewing:
+        """Find the viewing that this belongs to, and count a request if it is a new one."""
+        size, start = self.size or UNKNOWN_SIZE, self.span.start
+        viewing = self._viewing = viewings.enter(
+            self.client, self.target.file, size, start, self.arrived
+        )
+        self._note(viewing, len(self.span))
+        self.requests = int(viewing.ranges == 1 and self.target.user != "")
+        return viewing
+
+    def redirect(self, url: URL) -> web.HTTPException:
+        """Return what to raise to send the client elsewhere, where it will get the whole span."""
+        self._viewing, self.requests = None, 0
+        return web.HTTPTemporaryRedirect(url, headers={"Cache-Control": "no-store"})
+
+    async def send(self, links: Links, queries: bool) -> web.StreamResponse:
+        """Send the chosen reply. A redirect to another of our files keeps the client with us."""
+        reply, status, span = self._reply, self.status, self.span
+        assert reply is not None
+        headers = CIMultiDict(self._fields(reply))
+        headers.extend(CORS + self._own)
+        headers["Cache-Status"] = "cellcache; " + reply.cache_status
+        if (file := reply.moved_to) is not None:
+            moved = Target(file, self.target.user, link=links.follow(self.target.link, file))
+            headers["Location"] = str(self._beside(moved, queries))
+        if status == 206:
+            headers["Content-Range"] = f"bytes {span.start}-{span.stop - 1}/{reply.size}"
+        elif status == 416 and reply.is_file:
+            headers["Content-Range"] = f"bytes */{reply.size}"
+        if reply.is_file:
+            headers["Accept-Ranges"] = "bytes"
+        if (age := int(self.arrived - reply.head.born)) > 0 or reply.held:
+            headers["Age"] = str(max(0, age))
+        response = await send_body(self.request, status, headers, reply.body, span, self)
+        if self.size is None and status == 200 and self.request.method == "GET":
+            self.size = self.sent if response.keep_alive is not False else None
+        return response
+
+    def _beside(self, target: Target, queries: bool) -> URL:
+        """Return a relative URL, which holds under any name or proxy that the client came by."""
+        return file_url("/".join([".."] * self.target.steps), target, queries)
+
+    def _fields(self, reply: Reply) -> Fields:
+        if self.status in (200, 206) or not reply.is_file:
+            return reply.head.fields
+        kept = _SENT_WITH_304 if self.status == 304 else _SENT_WITHOUT_THE_FILE
+        return tuple(field for field in reply.head.fields if field[0].lower() in kept)
+
+    def _note(self, viewing: Viewing, sent: int) -> None:
+        viewing.add(sent, open_range=self.request.headers.get("Range", "").endswith("-"))
+
+
+class _Writers:
+    """How many responses of this process wait for their clients. Each holds a piece in memory."""
+
+    waiting = 0
+
+
+async def send_body(
+    request: web.BaseRequest,
+    status: int,
+    headers: CIMultiDict[str],
+    body: Body,
+    span: range,
+    exchange: Exchange | None = None,
+) -> web.StreamResponse:
+    """Send a span of a body. A failure raises at the first piece, and later cuts the connection.
+
+    The length is stated, or the body is chunked, so a client always notices a cut.
+    """
+    offset, stop = span.start, span.stop
+    if stop != UNKNOWN_SIZE and status != 304:
+        headers["Content-Length"] = str(len(span))
+    if not span or request.method == "HEAD":
+        return web.StreamResponse(status=status, headers=headers)
+    piece = await body.read(offset, min(stop - offset, _piece_bytes()))
+    if len(piece) == len(span):  # the head and the body go in one packet
+        if exchange:
+            exchange.sent = len(piece)
+        return web.Response(status=status, headers=headers, body=bytes(piece))
+    response = web.StreamResponse(status=status, headers=headers)
+    try:
+        await response.prepare(request)
+        while piece:
+            offset += len(piece)
+            if exchange:
+                exchange.sent += len(piece)
+            _Writers.waiting += 1
+            try:
+                await response.write(piece)
+            finally:
+                _Writers.waiting -= 1
+            if offset == stop:
+                return response
+            piece = b""  # not held while the next is awaited
+            piece = await body.read(offset, min(stop - offset, _piece_bytes()))
+        if stop == UNKNOWN_SIZE:
+            return response
+        raise Unavailable("its source ended early")
+    except Unavailable as error:
+        log.warning("a download was cut short: %s", error)
+    except ConnectionError:
+        pass  # the client has left
+    response.force_close()
+    if request.transport:
+        request.transport.close()  # or a chunked body would be given its proper end
+    return response
+
+
+def _piece_bytes() -> int:
+    return CHUNK_BYTES if _Writers.waiting < _FEW_CLIENTS else _SMALL_PIECE
