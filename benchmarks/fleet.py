@@ -158,9 +158,9 @@ async def memory(path):
             )
 
 
-def peak_of(command):
+def peak_of(command, **options):
     """Poll for the peak: a child's `ru_maxrss` starts at this process's, which has held fleets."""
-    process, peak = psutil.Popen(command, stdout=subprocess.DEVNULL), 0
+    process, peak = psutil.Popen(command, stdout=subprocess.DEVNULL, **options), 0
     while process.poll() is None:
         with suppress(IndexError):  # it has just ended
             peak = peak_megabytes(process)

@@ -8,20 +8,24 @@ from cellcache.agents.admission import Admission
 from cellcache.agents.participant import Participant, rank
 from cellcache.agents.state import HelperState
 from cellcache.broker.agent import Actions, Agent, StatusClaim
+from cellcache.broker.bundlings import Bundlings
 from cellcache.broker.messages.base import Message
+from cellcache.broker.messages.bundles import BundleChanges, SharedCatalogue
 from cellcache.broker.messages.delivery import Inventory, OriginStatus
 from cellcache.broker.messages.requests import Observations, Requests, Responses
 from cellcache.broker.messages.rounds import Allocation, Proposal, Routes, Statistics
 from cellcache.broker.messages.statuses import Drain, HelperStatus
 from cellcache.broker.topics import Subscription
-from cellcache.config.plan import fits
 from cellcache.config.scenario import Helper
 
 log = logging.getLogger(__name__)
 
 
 class HelperAgent(Agent):
-    """One helper. It knows its own settings, and what messages tell it."""
+    """One helper. It knows its own settings, and what messages tell it.
+
+    Helpers in one process share their `bundlings`, and only one of them `listens` for more.
+    """
 
     def __init__(
         self,
@@ -30,12 +34,15 @@ class HelperAgent(Agent):
         heartbeat: float = 10,
         state: HelperState | None = None,
         save: Callable[[HelperState], None] | None = None,
+        bundlings: Bundlings | None = None,
+        listens: bool = True,
     ) -> None:
         self.id = settings.id
         self.settings = settings
         self.claim = StatusClaim(f"helper {self.id!r}")
         self.tick_seconds = heartbeat
         self.subscriptions = [
+            *(Bundlings.subscriptions if listens else ()),
             *(
                 Subscription(k, self.id)
                 for k in (HelperStatus, Drain, Routes, Statistics, Requests)
@@ -45,13 +52,14 @@ class HelperAgent(Agent):
         ]
         self.publications = [Subscription(k, self.id) for k in (Proposal, Allocation, Observations)]
         state = state or HelperState()
-        if not fits(state.allocation, state.sizes, settings.cache):
+        if not state.fits(settings.cache):
             log.warning("helper %r drops files: its cache has become too small", self.id)
             state = state.within(settings.cache)
         self.admission = Admission(state, settings.bandwidth)
         self.origin: OriginStatus | None = None
         """Where real content comes from, if the fleet has any."""
-        self._participant = Participant(settings, self.claim, self.admission, save)
+        self._bundlings = bundlings or Bundlings()
+        self._participant = Participant(settings, self.claim, self.admission, self._bundlings, save)
         self._reports = 0
         self._responses: deque[Responses] = deque(maxlen=8)
         self._inventory: list[Inventory] = []
@@ -82,6 +90,8 @@ class HelperAgent(Agent):
                 table = self.admission.table
                 if table is None or rank(message) > rank(table):
                     self.admission.follow(message)
+            case SharedCatalogue() | BundleChanges():
+                self._bundlings.receive(message)
             case Requests():
                 return self._serve(message)
             case Drain(draining=draining) if draining != self.state.draining:
@@ -130,5 +140,6 @@ class HelperAgent(Agent):
             online=online,
             **self.claim.fields(self.tick_seconds),
             draining=self.state.draining,
+            abilities=["bundles"],
             **self.settings.model_dump(exclude={"id", "popularity"}),
         )

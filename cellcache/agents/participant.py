@@ -9,9 +9,9 @@ from typing import Any
 from cellcache.agents.admission import Admission
 from cellcache.agents.state import HelperState
 from cellcache.broker.agent import Actions, Job, StatusClaim
+from cellcache.broker.bundlings import Bundlings
 from cellcache.broker.messages.base import Message
 from cellcache.broker.messages.rounds import Allocation, Proposal, Routes, Statistics
-from cellcache.config.plan import fits
 from cellcache.config.scenario import Helper
 from cellcache.planning.mobility.exchange import Answer, Question
 from cellcache.planning.mobility.local_solver import LocalSolver
@@ -35,10 +35,12 @@ class Participant:
         settings: Helper,
         claim: StatusClaim,
         admission: Admission,
+        bundlings: Bundlings,
         save: Callable[[HelperState], None] | None,
     ) -> None:
         self._id, self._cache = settings.id, settings.cache
         self._claim, self._admission, self._save = claim, admission, save
+        self._bundlings = bundlings
         self._asked = (admission.state.round, 0, 0)  # the rank of the latest step
         self._reply: Message | None = None  # to that step, for when it is asked again
         self._solver: LocalSolver | None = None
@@ -65,9 +67,9 @@ class Participant:
                 return self._propose(step, work(), 0)
             return [Job(work, partial(self._propose, step))]
         self._solver = None
-        if step.adopt is None:
-            return self._reply_to(step, self.allocation(step))
-        return self._adopt(step, step.adopt)
+        if adopted := self._ordered(step):
+            return self._adopt(step, adopted)
+        return [] if step.adopt is not None else self._reply_to(step, self.allocation(step))
 
     def keep(self, state: HelperState) -> list[Job[None]]:
         """Serve from a state at once, and return the job that saves it."""
@@ -77,12 +79,15 @@ class Participant:
     def allocation(self, step: Statistics | None = None) -> Allocation:
         """Return what it holds, as of its adoption or as the reply to a step."""
         state = self._admission.state
-        stored = sum(state.sizes[file] * share for file, share in state.allocation.items())
+        files: dict[str, Any] = {"allocation": state.allocation, "pins": state.pins}
+        if bundling := state.bundling:
+            files = {"bundled": state.bundled}
+            if step and step.wants_bundling:
+                files |= {"catalogue": bundling.catalogue, "changes": bundling.changes}
         return Allocation(
             **self.heading(step or state),
-            allocation=state.allocation,
-            pins=state.pins,
-            stored_bytes=min(round(stored), self._cache),
+            **files,
+            stored_bytes=min(round(state.stored_bytes), self._cache),
             seconds=self._seconds,
         )
 
@@ -112,22 +117,34 @@ class Participant:
         self._seconds += seconds
         return self._reply_to(step, Proposal(**self.heading(step), answer=answer))
 
-    def _adopt(self, step: Statistics, holdings: dict[str, float]) -> Actions:
-        if holdings.keys() - step.sizes.keys() or not fits(holdings, step.sizes, self._cache):
-            log.warning("helper %r refuses an allocation that does not fit its cache", self._id)
-            return []
-        saving = self.keep(
-            HelperState(
-                round=step.round,
-                step=step.step,
-                allocation=holdings,
-                pins=step.pins,
-                sizes=step.sizes,
-                slot_bytes=step.slot_bytes,
-                bandwidth=step.bandwidth,
-                draining=self._admission.state.draining,
-            )
+    def _ordered(self, step: Statistics) -> HelperState | None:
+        """Return the state that a step orders, if it is an order that can be carried out."""
+        before = self._admission.state
+        state = HelperState(
+            round=step.round,
+            step=step.step,
+            allocation=step.adopt or {},
+            pins=step.pins,
+            sizes=step.sizes,
+            slot_bytes=step.slot_bytes,
+            bandwidth=step.bandwidth,
+            draining=before.draining,
         )
+        if step.bundled and (bundling := self._bundlings.of(step.bundled)):
+            state = state.by(bundling, step.bundled)
+        elif step.adopt is None:
+            return None
+        lacks_sizes = not state.bundled and state.allocation.keys() - state.sizes.keys()
+        if lacks_sizes or not state.fits(self._cache):
+            log.warning("helper %r refuses an allocation that does not fit its cache", self._id)
+            return None
+        if state.bundled == before.bundled and (state.bundled or step.adopt == before.allocation):
+            # The same object, so that the store sees at a glance that it has nothing to do.
+            return state.model_copy(update={"allocation": before.allocation})
+        return state
+
+    def _adopt(self, step: Statistics, state: HelperState) -> Actions:
+        saving = self.keep(state)
         reply = self.allocation()
         if not saving:
             return self._reply_to(step, reply)

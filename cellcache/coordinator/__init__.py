@@ -1,10 +1,11 @@
 """The coordinator: it decides when the fleet plans, leads each round, and publishes the result.
 
 `coordinator` is the agent, and every message reaches it first. It hands statuses and allocations
-to `membership`, and reports to `observations`, which `estimates` folds into the scenario. When
-`timing` says that a round is due, `rounds` plans on a snapshot of both. The `driver` takes it
-from step to step, each of which goes out to the helpers through a `poll`, and the result goes out
-through `publisher`. `service` adds the connection and the state folder.
+to `membership`, and reports to `observations`, which `estimates` and `popularity` fold into the
+scenario. When `timing` says that a round is due, `rounds` works on a snapshot of both: it begins
+with `stocktaking`, plans, and ends with `orders`. The `driver` takes it from step to step, each of
+which goes out to the helpers through a `poll`, and its `result` goes out through `publisher`.
+`service` adds the connection, and `state` the files that outlast a restart.
 
 Theory of operation
 -------------------

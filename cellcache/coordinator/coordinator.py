@@ -7,6 +7,7 @@ from functools import partial
 
 from cellcache.broker.agent import Actions, Agent, StatusClaim
 from cellcache.broker.messages.base import MAX_NUMBER, HelperMessage, Message
+from cellcache.broker.messages.bundles import BundleChanges, SharedCatalogue
 from cellcache.broker.messages.requests import MacroObservations, Observations
 from cellcache.broker.messages.rounds import (
     Allocation,
@@ -26,8 +27,10 @@ from cellcache.coordinator.estimates import CoordinatorState
 from cellcache.coordinator.membership import Roster, name_some
 from cellcache.coordinator.observations import Observer
 from cellcache.coordinator.publisher import Publisher
-from cellcache.coordinator.rounds import Round, RoundResult
+from cellcache.coordinator.result import RoundResult
+from cellcache.coordinator.rounds import Round
 from cellcache.coordinator.timing import LinkClock, Schedule
+from cellcache.planning.bundles import Bundles
 from cellcache.planning.mobility.solvers import SOLVERS
 from cellcache.planning.planner import Options
 
@@ -47,6 +50,8 @@ class Coordinator(Agent):
         Subscription(MacroObservations),
         Subscription(Routes, parts_only=True),
         Subscription(CurrentScenario, parts_only=True),
+        Subscription(SharedCatalogue, parts_only=True),
+        Subscription(BundleChanges, parts_only=True),
     )
 
     def __init__(
@@ -57,7 +62,8 @@ class Coordinator(Agent):
         *,
         once: bool = False,
         state: CoordinatorState | None = None,
-        save: Callable[[CoordinatorState], None] | None = None,
+        bundles: Bundles | None = None,
+        save: Callable[[CoordinatorState, Bundles | None], None] | None = None,
     ) -> None:
         if not SOLVERS[options.storage].distributed:
             raise InputError(f"{options.storage} is not distributed: use it with `cellcache plan`")
@@ -70,7 +76,15 @@ class Coordinator(Agent):
         self.publisher = Publisher(self.claim.session, operation.period)
         self.outcome: RoundResult | None = None
         """The last committed round."""
-        self.observer = Observer(scenario, state or CoordinatorState(), operation.memory, save)
+        self._bundles = bundles  # those planned with last, in which files stay
+
+        def save_with_bundles(learned: CoordinatorState) -> None:
+            if save:
+                save(learned, self._bundles)
+
+        self.observer = Observer(
+            scenario, state or CoordinatorState(), operation.memory, save_with_bundles
+        )
         self._options, self._operation, self._once = options, operation, once
         self._clock = LinkClock(operation)
         self._schedule = Schedule(operation)
@@ -87,7 +101,8 @@ class Coordinator(Agent):
         if self._running is None:
             return f"{len(self._available)} of {len(self.roster)} helpers online"
         current = self._running.round
-        return f"round {current.number}, " + (f"step {current.step}" if current.step else "solving")
+        step = f", step {current.step}" if current.step else ""
+        return f"round {current.number}{step}: {current.activity.lower()}"
 
     def connecting(self) -> Message:
         self.claim.connection += 1
@@ -96,7 +111,7 @@ class Coordinator(Agent):
     def connected(self, now: float) -> Actions:
         self._clock.connected(now)
         self._schedule.connected(now)
-        self._must_restate = self.outcome is not None
+        self._must_restate = bool(self.outcome or self.publisher.bundling)
         for member in self.roster.values():
             member.heard_at = self._clock.time  # they need time to reconnect, as we did
         return [self._status()]
@@ -153,6 +168,7 @@ class Coordinator(Agent):
     def _hear_reply(self, reply: Proposal | Allocation, now: float) -> Actions:
         member = self.roster[reply.helper]
         if isinstance(reply, Allocation):
+            self.publisher.bundlings.receive(reply)
             member.hold(reply)
         if member.status is None or reply.session != member.status.session:
             return []
@@ -198,7 +214,7 @@ class Coordinator(Agent):
             (self._available.add if member.offer else self._available.discard)(helper)
             if self._running:
                 self._running.drop(helper)
-        servable = member.servable
+        servable = member.servable(self.publisher.bundlings)
         withdrawn = [] if servable is None else self.publisher.withdraw(helper, servable)
         return [*withdrawn, *self._pursue()]
 
@@ -224,6 +240,10 @@ class Coordinator(Agent):
             options=self._options,
             operation=None if self._once else self._operation,
             previous=self.outcome,
+            compact=self._operation.compact,
+            bundles=self._bundles,
+            bundling=self.publisher.bundling,
+            bundlings=self.publisher.bundlings.copy(),
         )
         commit = partial(self._commit, begun, now)
         self._running = RoundDriver(
@@ -236,6 +256,7 @@ class Coordinator(Agent):
 
     def _commit(self, ended: Round, started_at: float, outcome: RoundResult, now: float) -> Actions:
         self._running, self.outcome = None, outcome
+        self._bundles = outcome.planned_on or self._bundles
         used = ended.members.keys() - outcome.absent
         drained = self.roster.draining() - used
         moving, crowd = self.observer.take_outcomes()
@@ -256,7 +277,10 @@ class Coordinator(Agent):
             measured_crowd=crowd,
             **outcome.figures(),
         )
-        return self.publisher.commit(self.observer.scenario, outcome.plan, summary)
+        # The catalogue may have been lost, or an ACL may forbid it: so try ever more rarely.
+        again = self.publisher.shared() if outcome.rounds_lacking.bit_count() == 1 else []
+        shown = outcome.outline or outcome.learned or self.observer.scenario
+        return [*again, *self.publisher.commit(shown, outcome.plan, summary)]
 
     def _status(self, *, online: bool = True) -> CoordinatorStatus:
         fields = self.claim.fields(self._clock.beat)

@@ -6,9 +6,10 @@ from functools import partial
 from cellcache.broker.agent import Actions, Job
 from cellcache.config.errors import CellcacheError
 from cellcache.coordinator.membership import name_some
-from cellcache.coordinator.poll import Poll, Reply
+from cellcache.coordinator.poll import Poll, Questions, Reply
 from cellcache.coordinator.publisher import Publisher
-from cellcache.coordinator.rounds import Questions, Round, RoundResult
+from cellcache.coordinator.result import RoundResult
+from cellcache.coordinator.rounds import Round
 from cellcache.coordinator.timing import LinkClock
 
 
@@ -79,7 +80,7 @@ class RoundDriver:
             return self._conclude()
         questions = {h: asked for h, asked in questions.items() if h not in self._gone}
         self._poll = Poll(questions, self._clock.time)
-        return [*self._publisher.prepare(questions.values()), *self.pursue()]
+        return [*self._publisher.prepare(questions.values(), self.round.bundling), *self.pursue()]
 
     def _conclude(self) -> Actions:
         return [Job(partial(self.round.conclude, frozenset(self._gone)), self._finish)]

@@ -1,4 +1,4 @@
-"""What the coordinator learns from observations, and the file that keeps it across restarts."""
+"""What the coordinator learns from observations."""
 
 import math
 from collections import Counter, defaultdict
@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from cellcache.config.documents import Document
 from cellcache.config.limits import MAX_BYTES
 from cellcache.config.scenario import Distribution, Mobility, Scenario, User, Weight
+from cellcache.coordinator.popularity import fade_in_bundles
+from cellcache.planning.bundles import Bundles
 
 DEMAND_KEPT = 0.5
 """The weight that the crowd's earlier demand keeps, for each period observed."""
@@ -17,6 +19,8 @@ NEGLIGIBLE_REQUESTS = 0.01
 
 class CoordinatorState(Document):
     """The latest round, and the statistics that observations have changed."""
+
+    FORMATS = (1, 2)
 
     round: int = 0
     popularity: Distribution | None = None
@@ -51,11 +55,14 @@ def learn(
     *,
     memory: float,
     offline: Container[str],
+    bundles: Bundles | None = None,
 ) -> CoordinatorState:
-    """Fold evidence into the state. `scenario` is the one that the state gives so far."""
+    """Fold evidence into the state. `scenario` is the one that the state gives so far, and
+    `bundles` those that it was planned with.
+    """
     changes: dict[str, object] = {}
     if scenario.mobility:
-        changes |= _learn_popularity(state, scenario, evidence, memory)
+        changes |= _learn_popularity(state, scenario, evidence, memory, bundles)
         changes |= _learn_chain(state, scenario.mobility, evidence, memory, offline)
     if scenario.users and evidence.periods:
         kept, before = DEMAND_KEPT**evidence.periods, state.demand or {}
@@ -96,18 +103,37 @@ def informed(scenario: Scenario, state: CoordinatorState) -> Scenario:
     return scenario.model_copy(update=changes)
 
 
+def memory_of_moves(memory: float) -> float:
+    """A row of the chain has a few entries, so it needs less data than a popularity."""
+    return memory / 10
+
+
+def memory_of_starts(memory: float, mobility: Mobility) -> float:
+    """Where requests begin has an entry for each helper, so a large fleet needs more."""
+    return memory * max(1, len(mobility.transitions) / 100)
+
+
 def _learn_popularity(
-    state: CoordinatorState, scenario: Scenario, evidence: Evidence, memory: float
+    state: CoordinatorState,
+    scenario: Scenario,
+    evidence: Evidence,
+    memory: float,
+    bundles: Bundles | None,
 ) -> dict[str, object]:
+    def fade(weights: Mapping[str, float], counts: Counter[str]) -> dict[str, float]:
+        if bundles is None or bundles.is_singles:
+            return _fade(weights, counts, memory)
+        return fade_in_bundles(weights, counts, memory, bundles)
+
     general: Counter[str] = Counter()
     local = dict(state.local_popularity)
     for helper in scenario.helpers:
         starts = evidence.starts.get(helper.id)
         if starts and helper.popularity:
-            local[helper.id] = _fade(helper.popularity, starts, memory)
+            local[helper.id] = fade(helper.popularity, starts)
         elif starts:
             general.update(starts)
-    popularity = _fade(scenario.popularity or {}, general, memory) if general else state.popularity
+    popularity = fade(scenario.popularity or {}, general) if general else state.popularity
     return {"popularity": popularity, "local_popularity": local}
 
 
@@ -118,15 +144,13 @@ def _learn_chain(
     memory: float,
     offline: Container[str],
 ) -> dict[str, object]:
-    # A row has a few entries and `initial` one for each helper, so they need less and more data.
     rows = {
-        source: _fade(mobility.transitions[source], moves, memory / 10, offline)
+        source: _fade(mobility.transitions[source], moves, memory_of_moves(memory), offline)
         for source, moves in evidence.moves.items()
     }
     initial = state.initial
     if starts := {helper: files.total() for helper, files in evidence.starts.items()}:
-        longer = memory * max(1, len(mobility.transitions) / 100)
-        initial = _fade(mobility.initial, starts, longer, offline)
+        initial = _fade(mobility.initial, starts, memory_of_starts(memory, mobility), offline)
     return {"initial": initial, "transitions": state.transitions | rows}
 
 

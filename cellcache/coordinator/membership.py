@@ -1,12 +1,12 @@
 """Who is in the fleet, and what each holds."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+from cellcache.broker.bundlings import Bundlings
 from cellcache.broker.messages.rounds import Allocation
 from cellcache.broker.messages.statuses import HelperStatus
-from cellcache.config.plan import Holdings
 
 log = logging.getLogger(__name__)
 
@@ -36,12 +36,16 @@ class Member:
             return self.allocation
         return None
 
-    @property
-    def servable(self) -> Holdings | None:
-        """What it can serve from, if that is known."""
+    def servable(self, bundlings: Bundlings) -> Mapping[str, float] | None:
+        """Return what it can serve from, if that is known."""
         if not self.online:
             return {}
-        return self.held.allocation if self.held else None
+        if self.held is None:
+            return None
+        if (bundled := self.held.bundled) is None:
+            return self.held.allocation
+        bundling = bundlings.of(bundled)
+        return bundling.holdings(bundled) if bundling else None
 
     def has_changed(self) -> bool:
         """Say whether its offer has changed since this was last asked."""

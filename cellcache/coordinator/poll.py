@@ -1,10 +1,19 @@
 """One step of a round: ask some helpers, count the replies, and ask again for those missing."""
 
+from collections.abc import Callable, Generator, Mapping
 from itertools import islice
+from typing import Any, TypeVar
 
 from cellcache.broker.messages.rounds import Allocation, Proposal, Statistics
 
+T = TypeVar("T")
 Reply = Proposal | Allocation
+Questions = dict[str, Statistics]
+Replies = Mapping[str, Reply]
+Steps = Generator[Questions, Replies, T]
+"""Some steps of a round, to be run with `yield from`, and their result."""
+Ask = Callable[[Mapping[str, dict[str, Any]]], Questions]
+"""Makes the next step from the fields that each helper is to be sent."""
 
 WINDOW = 400
 """The most questions in flight. Default brokers drop what waits in a queue past about 1,000."""
@@ -13,7 +22,7 @@ WINDOW = 400
 class Poll:
     """Times are those of the coordinator's link clock."""
 
-    def __init__(self, questions: dict[str, Statistics], link_time: float) -> None:
+    def __init__(self, questions: Questions, link_time: float) -> None:
         self.replies: dict[str, Reply] = {}
         self._unsent = dict(questions)
         self._awaited: dict[str, Statistics] = {}

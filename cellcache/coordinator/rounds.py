@@ -1,54 +1,46 @@
 """The mathematics of one round, step by step. It runs off the event loop, on a snapshot."""
 
-from collections.abc import Callable, Generator, Mapping
+import logging
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from cellcache.broker.messages.rounds import Allocation, Proposal, Statistics
+from cellcache.broker.bundlings import Bundling, Bundlings
+from cellcache.broker.messages.rounds import Allocation, CurrentScenario, Proposal, Statistics
 from cellcache.broker.messages.statuses import HelperStatus
-from cellcache.config.plan import Figures, Plan
+from cellcache.broker.outline import outline
+from cellcache.config.plan import Figures
 from cellcache.config.scenario import Helper, Scenario
 from cellcache.config.settings import Operation
-from cellcache.coordinator.poll import Reply
-from cellcache.planning.plan_arrays import PlanArrays, as_array
+from cellcache.coordinator.drift import steadied
+from cellcache.coordinator.membership import name_some
+from cellcache.coordinator.orders import Order, bundled_orders, carry_out, confirms, listed_order
+from cellcache.coordinator.poll import Questions, Replies, Steps
+from cellcache.coordinator.result import RoundResult
+from cellcache.coordinator.stocktaking import pins_of, take_stock
+from cellcache.planning.bundles import Bundles
+from cellcache.planning.plan_arrays import PlanArrays
 from cellcache.planning.planner import BASELINE, Options, deliberate, solve
-from cellcache.planning.refill import moved_bytes, refill
+from cellcache.planning.progress import report, reporting_to
+from cellcache.planning.refill import Move, Refill, refill
 
-Questions = dict[str, Statistics]
-Replies = Mapping[str, Reply]
+log = logging.getLogger(__name__)
 
-
-@dataclass(frozen=True, eq=False)
-class RoundResult:
-    """A round that is ready to be committed."""
-
-    plan: Plan
-    arrays: PlanArrays
-    absent: frozenset[str]
-    """The helpers that left during the round. The plan counts them as empty."""
-    moved_bytes: int
-    baseline: Figures | None
-    settled: bool
-    """No budget held the caches back, so the same scenario would give the same plan again."""
-
-    def figures(self) -> dict[str, Any]:
-        """Return its part of the summary."""
-        figures = {
-            **self.plan.figures(),
-            "moved_bytes": self.moved_bytes,
-            "baseline": self.baseline,
-        }
-        if self.plan.routes is not None:
-            figures["demand_requests"] = int(self.arrays.demand.sum())
-            figures["demand_bytes"] = int(self.arrays.demand @ self.arrays.sizes)
-        return figures
+NO_CATALOGUE = (
+    "helpers %s do not get the catalogue, so %s. The broker's ACL must let the coordinator write, "
+    "and helpers read, coordinator/catalogue/# and coordinator/changes/#; for a project from "
+    "`cellcache deploy`, run that again to rewrite the ACLs, and restart the broker"
+)
 
 
 @dataclass(eq=False)
 class Round:
-    """Ask what helpers hold if need be, plan with them, and have them adopt the result."""
+    """Ask what helpers hold if need be, plan with them, and have them adopt the result.
+
+    Helpers solve on bundles if all of them can. Only then can a round be `compact`.
+    """
 
     number: int
     session: int
@@ -61,116 +53,174 @@ class Round:
     operation: Operation | None
     """None to plan as `plan` does, with no regard to what the caches hold."""
     previous: RoundResult | None = None
+    compact: bool = False
+    bundles: Bundles | None = None
+    """Those that were planned with last, and then those of this round."""
+    bundling: Bundling | None = None
+    """The one that was published last, and then the one that this round's orders name."""
+    bundlings: Bundlings = field(default_factory=Bundlings)
+    """Those by which `held` can be read."""
     step: int = field(default=0, init=False)
+    activity: str = field(default="Learning from reports", init=False)
 
     def __post_init__(self) -> None:
         self._steps = self._conduct()
+        self._rounds_lacking = 0
 
     def advance(self, replies: Replies | None) -> Questions | None:
         """Take the last step's replies, and return the next step, or None after the last."""
         try:
-            return next(self._steps) if replies is None else self._steps.send(replies)
+            with reporting_to(lambda activity: setattr(self, "activity", activity)):
+                return next(self._steps) if replies is None else self._steps.send(replies)
         except StopIteration:
             return None
 
     def conclude(self, gone: frozenset[str]) -> RoundResult:
         """Return the plan of the helpers that have confirmed it and are still there."""
-        absent = gone | (self.members.keys() - self._confirmed)
-        arrays = self._arrays.without(
-            [h for h, x in enumerate(self.scenario.helpers) if x.id in absent]
-        )
-        moved = round(moved_bytes(self._before, arrays.allocation, arrays.sizes))
-        previous = self.previous
-        plan = previous.plan if previous and previous.arrays is arrays else arrays.plan()
+        self.activity = "Checking the plan"
+        absent = gone | (self.members.keys() - self._orders.keys())
+        is_absent = np.array([helper.id in absent for helper in self.scenario.helpers])
+        arrays = self._refill.arrays.without(np.flatnonzero(is_absent).tolist())
+        last = self.previous
         return RoundResult(
-            plan, arrays, absent, moved, self._baseline, self._settled and not absent
+            last.plan if last and last.arrays is arrays else arrays.plan(compact=self.compact),
+            arrays,
+            absent,
+            moved_bytes=round(self._refill.fills[~is_absent].sum()),
+            baseline=self._baseline,
+            settled=self._refill.is_final and not absent,
+            orders=self._orders,
+            planned_on=self.bundles,
+            learned=self._learned,
+            outline=self._outline(),
+            rounds_lacking=self._rounds_lacking,
         )
 
-    def _conduct(self) -> Generator[Questions, Replies, None]:
-        scenario = self.learn()
-        helpers = [_as_offered(helper, self.members.get(helper.id)) for helper in scenario.helpers]
-        self.scenario = scenario.model_copy(update={"helpers": helpers})
-        yield from self._take_stock()
-        last = self.previous
+    def _conduct(self) -> Steps[None]:
+        self._learned, last = self.learn(), self.previous
+        if self.operation and self.bundles and last and last.learned:
+            memory = self.operation.memory
+            self._learned = steadied(self._learned, last.learned, self.bundles, memory)
+        taking_part = self._choose_helpers()
+        helpers = [as_offered(each, taking_part.get(each.id)) for each in self._learned.helpers]
+        self.scenario = self._learned.model_copy(update={"helpers": helpers})
+        self._helpers = {helper.id: helper for helper in helpers}
+        known = {helper: held for helper, held in self.held.items() if helper in taking_part}
+        asked = taking_part if self.operation else ()
+        held = yield from take_stock(self._ask, asked, known, self.bundlings)
         if last and last.arrays.scenario != self.scenario:
             last = None
-        if last and last.settled and np.array_equal(last.arrays.allocation, self._before):
-            self._arrays, self._settled = last.arrays, True
+        if last and last.settled and self._still_stands(last, held):
+            self._refill = Refill(last.arrays, np.zeros(len(helpers)))
         else:
-            yield from self._plan()
+            self._refill = yield from self._plan(held)
         self._baseline = last.baseline if last else self._figures_of_baseline()
-        yield from self._have_adopted()
+        self._orders = yield from self._have_adopted(taking_part)
 
-    def _take_stock(self) -> Generator[Questions, Replies, None]:
-        scenario, helpers = self.scenario, self.scenario.helpers
-        if self.operation and (unknown := self.members.keys() - self.held.keys()):
-            replies = yield self._ask({h: {} for h, x in enumerate(helpers) if x.id in unknown})
-            self.held |= {h: r for h, r in replies.items() if isinstance(r, Allocation)}
-        self._before = as_array(scenario, {h: held.allocation for h, held in self.held.items()})
+    def _choose_helpers(self) -> dict[str, HelperStatus]:
+        """Settle how the helpers are spoken to, and return those that can take part."""
+        self._may_list = not self._learned.needs_compact
+        self.compact |= not self._may_list
+        old = {h for h, status in self.members.items() if "bundles" not in status.abilities}
+        self._by_bundle = not (old and self._may_list)
+        if old and self.compact and self._is_news(old):
+            cost = "each file is planned alone" if self._may_list else "they are left out"
+            log.warning("helpers %s cannot use bundles, so %s: upgrade them", name_some(old), cost)
+        return {h: s for h, s in self.members.items() if self._may_list or h not in old}
 
-    def _plan(self) -> Generator[Questions, Replies, None]:
-        scenario, operation = self.scenario, self.operation
-        pins = {helper: dict.fromkeys(held.pins, 1.0) for helper, held in self.held.items()}
-        pinned = as_array(scenario, pins) * self._before > 0
-        steps = deliberate(scenario, self.options, pinned if operation and pinned.any() else None)
+    def _is_news(self, unable: Iterable[str]) -> bool:
+        """Say whether one of these helpers is new, or could use bundles in the round before."""
+        last = self.previous
+        return last is None or any(
+            "adopt" not in last.orders.get(helper, {}) and helper not in last.absent
+            for helper in unable
+        )
+
+    def _still_stands(self, last: RoundResult, held: Mapping[str, Allocation]) -> bool:
+        orders = last.orders
+        return orders.keys() == held.keys() and all(confirms(held[h], orders[h]) for h in orders)
+
+    def _plan(self, held: Mapping[str, Allocation]) -> Steps[Refill]:
+        scenario, operation, pins = self.scenario, self.operation, pins_of(self.scenario, held)
+        start = pins if operation and len(pins.file) else None
+        ids = list(self._helpers)
+        steps = deliberate(
+            scenario, self.options, start, bundled=self._by_bundle, previous=self.bundles
+        )
         try:
             questions = next(steps)
             while True:
-                replies = yield self._ask({h: {"question": q} for h, q in questions.items()})
-                proposals = {h: replies.get(scenario.helpers[h].id) for h in questions}
+                replies = yield self._ask({ids[h]: {"question": q} for h, q in questions.items()})
+                proposals = {h: replies.get(ids[h]) for h in questions}
                 answers = {h: p.answer for h, p in proposals.items() if isinstance(p, Proposal)}
                 questions = steps.send(answers)
         except StopIteration as end:
             target: PlanArrays = end.value
-        self._arrays, self._settled = target, True
-        if operation:
-            self._arrays, self._settled = refill(
-                target, self._before, pinned, budget=operation.budget, min_gain=operation.min_gain
-            )
+        self.bundles = target.bundles
+        report("Comparing the plan with what is stored")
+        move = Move.between(
+            {helper: each.allocation for helper, each in held.items()}, pins, target
+        )
+        if operation is None:
+            return Refill(target, move.fills(move.target.allocation))
+        return refill(move, budget=operation.budget, min_gain=operation.min_gain)
 
-    def _have_adopted(self) -> Generator[Questions, Replies, None]:
-        ids = [helper.id for helper in self.scenario.helpers]
-        orders = {h: self._order(h) for h, helper in enumerate(ids) if helper in self.members}
-        replies = yield self._ask(orders)
-        self._confirmed = {
-            ids[h]
-            for h, order in orders.items()
-            if isinstance(reply := replies.get(ids[h]), Allocation)
-            and reply.allocation == order["adopt"]
-        }
+    def _have_adopted(self, helpers: Mapping[str, object]) -> Steps[dict[str, Order]]:
+        """Return the orders that were carried out."""
+        report("Sending the plan to the helpers")
+        arrays = self._refill.arrays
+        numbers = {helper: h for h, helper in enumerate(self._helpers) if helper in helpers}
+        done: dict[str, Order] = {}
+        if self.compact and self._by_bundle:
+            alike = self.bundles if arrays.storage else None
+            self.bundling, orders = bundled_orders(arrays, alike, self.bundling)
+            by_helper = {helper: orders[h] for helper, h in numbers.items()}
+            # An order may overtake the catalogue, which only one helper of a process reads.
+            done, lacking = yield from carry_out(self._ask, by_helper, attempts=2)
+            if lacking:
+                self._rounds_lacking = 1 + (self.previous.rounds_lacking if self.previous else 0)
+            if self._rounds_lacking == 1:
+                cost = "they are sent every file's id" if self._may_list else "they are left out"
+                log.warning(NO_CATALOGUE, name_some(lacking), cost)
+            if not (lacking and self._may_list):
+                return done
+            numbers = {helper: numbers[helper] for helper in lacking}
+        listed = {helper: listed_order(arrays, h) for helper, h in numbers.items()}
+        done_by_list, _ = yield from carry_out(self._ask, listed)
+        return done | done_by_list
 
     def _figures_of_baseline(self) -> Figures | None:
         if self.operation is None:
             return None
-        return Figures.model_validate(solve(self.scenario, BASELINE).plan().figures())
+        return Figures.model_validate(solve(self.scenario, BASELINE).figures())
 
-    def _order(self, helper: int) -> dict[str, Any]:
-        arrays, files = self._arrays, self.scenario.files
-        stored = [files[file] for file in np.flatnonzero(arrays.allocation[helper]).tolist()]
-        return {
-            "adopt": arrays.holdings(helper),
-            "pins": [files[file].id for file in np.flatnonzero(arrays.pinned[helper]).tolist()],
-            "sizes": {file.id: file.size for file in stored},
-        }
+    def _outline(self) -> CurrentScenario | None:
+        """If no helper has the catalogue, tools may lack it too, and get the whole scenario."""
+        forms = {"bundled" in order for order in self._orders.values()}
+        if self.bundling is None or forms == {False}:
+            return None
+        before = self.previous and self.previous.learned is self._learned and self.previous.outline
+        if before and before.omitted and before.omitted.bundling == self.bundling.name:
+            return before
+        return outline(self._learned, self.bundling, self.number)
 
-    def _ask(self, contents: Mapping[int, dict[str, Any]]) -> Questions:
+    def _ask(self, contents: Mapping[str, dict[str, Any]]) -> Questions:
         self.step += 1
-        questions = {}
-        for number, content in contents.items():
-            helper = self.scenario.helpers[number]
-            questions[helper.id] = Statistics(
-                helper=helper.id,
+        return {
+            helper: Statistics(
+                helper=helper,
                 round=self.number,
                 step=self.step,
                 session=self.session,
-                slot_bytes=helper.slot_bytes or 0,
-                bandwidth=helper.bandwidth or 0,
+                slot_bytes=self._helpers[helper].slot_bytes or 0,
+                bandwidth=self._helpers[helper].bandwidth or 0,
                 **content,
             )
-        return questions
+            for helper, content in contents.items()
+        }
 
 
-def _as_offered(helper: Helper, status: HelperStatus | None) -> Helper:
+def as_offered(helper: Helper, status: HelperStatus | None) -> Helper:
     """What a helper announces replaces the scenario's. An absent one stays, with no cache."""
     if status is None:
         return helper.model_copy(update={"cache": 0})

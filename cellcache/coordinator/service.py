@@ -5,9 +5,8 @@ from cellcache.broker.shell import Shell
 from cellcache.config.plan import Plan
 from cellcache.config.scenario import Scenario
 from cellcache.config.settings import Connection, Operation
-from cellcache.config.state import StateFile
 from cellcache.coordinator.coordinator import Coordinator
-from cellcache.coordinator.estimates import CoordinatorState
+from cellcache.coordinator.state import CoordinatorStateFile
 from cellcache.planning.planner import Options
 
 
@@ -23,13 +22,14 @@ class CoordinatorService:
         *,
         once: bool = False,
     ) -> None:
-        file = operation.state and StateFile(CoordinatorState, operation.state / "coordinator")
+        file = operation.state and CoordinatorStateFile(operation.state / "coordinator")
         self.agent = Coordinator(
             scenario,
             options,
             operation,
             once=once,
             state=file.found if file else None,
+            bundles=file.bundles if file else None,
             save=file.save if file else None,
         )
         self._shell = Shell(self.agent, connection, give_up_after=once * operation.patience or None)

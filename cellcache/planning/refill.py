@@ -1,116 +1,187 @@
 """Whether, and how far, to move the caches towards a new plan. Every byte costs backhaul."""
 
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from cellcache.config.arrays import Bools, Floats, Ints
 from cellcache.config.plan import COMPLETE
-from cellcache.planning.plan_arrays import PlanArrays
+from cellcache.planning.plan_arrays import PlanArrays, as_arrays
+from cellcache.planning.routing.caches import Caches
 
 NO_GAIN = 1e-12
 ROUNDING = 1e-10
 """The share of a cache by which sums of fractions may seem to overfill it."""
+MOST_CUTS = 256
+"""Each cut adds bundles to the whole fleet's plan, so in a large fleet helpers share cuts."""
 
 
-def moved_bytes(before: Floats, after: Floats, sizes: Ints) -> float:
-    """Return the bytes that must be sent to caches to turn one allocation into another."""
-    return float((np.maximum(after - before, 0) @ sizes).sum())
+@dataclass(frozen=True, eq=False)
+class Move:
+    """What the caches hold and what a new plan wants, side by side on the same bundles.
+
+    A budget, or the room in a cache, may end in the middle of a bundle, which is then `cut`.
+    Picture all files laid end to end, bundle by bundle in `order`. A *position* is a number of
+    bytes along that line.
+    """
+
+    target: PlanArrays
+    held: Floats
+    """(helpers, bundles) the fractions that are stored now."""
+    pinned: Bools
+    """(helpers, bundles) the pins among those."""
+    order: Ints
+    """The bundles, the most wanted first."""
+
+    @classmethod
+    def between(
+        cls, holdings: Mapping[str, Mapping[str, float]], pins: Caches, target: PlanArrays
+    ) -> Self:
+        """Line up holdings and a target. Files that its scenario lacks are left out."""
+        bundles, _ = target.bundles.split_by(pins.helper, pins.file, 1)
+        bundles, held = as_arrays(target.scenario, holdings, bundles)
+        target = target.on(bundles, target.bundles.label[bundles.first].astype(np.int64))
+        pinned = bundles.table(len(held), pins.helper, pins.file, 1) * held > 0
+        return cls(target, held, pinned, np.argsort(-_interest(target), kind="stable"))
+
+    @cached_property
+    def caches(self) -> Floats:
+        """(helpers,) bytes."""
+        return np.array([helper.cache for helper in self.target.scenario.helpers], float)
+
+    def fills(self, allocation: Floats) -> Floats:
+        """Return the (helpers,) bytes that must be sent for the caches to hold an allocation."""
+        return np.maximum(allocation - self.held, 0) @ self.target.sizes
+
+    def reach(self, shares: Floats, room: float) -> float:
+        """Return the position up to which (bundles,) shares of the files take so many bytes."""
+        sizes = self.target.sizes[self.order].astype(float)
+        taken = np.append(0, np.cumsum(shares[self.order] * sizes))
+        whole = int(taken.searchsorted(max(room, 0), "right")) - 1
+        if whole == len(sizes):
+            return float(sizes.sum())
+        return float(sizes[:whole].sum() + max(room - taken[whole], 0) / shares[self.order[whole]])
+
+    def cut(self, positions: Floats) -> tuple[Self, Ints]:
+        """Split bundles so that the file at each position is alone. Also return the parents."""
+        bundles = self.target.bundles
+        if bundles.is_singles or not len(positions):
+            return self, np.arange(len(bundles))
+        line = self.order.argsort()[bundles.label].argsort(kind="stable")
+        ends = bundles.catalogue.sizes[line].cumsum(dtype=float)
+        alone, place = ends.searchsorted(positions, "right"), line.argsort()
+        finer, parent = bundles.split(np.union1d(alone, alone + 1).searchsorted(place, "right"))
+        held, pinned = self.held[:, parent], self.pinned[:, parent]
+        order = place[finer.first].argsort()
+        return type(self)(self.target.on(finer, parent), held, pinned, order), parent
 
 
-def refill(
-    target: PlanArrays, held: Floats, pinned: Bools, *, budget: int | None, min_gain: float
-) -> tuple[PlanArrays, bool]:
-    """Return what to store now, and whether that is final or the budget has cut it short.
+@dataclass(frozen=True, eq=False)
+class Refill:
+    """What to store now."""
 
-    It is the target, what is `held` already, or a step in between. Whatever is held and not in
-    the target stays for as long as there is room: it may be asked for again, and is paid for.
+    arrays: PlanArrays
+    fills: Floats
+    """(helpers,) the bytes that this sends to each cache."""
+    is_final: bool = True
+    """False if the budget cut it short, so that the next round has more to move."""
+
+
+def refill(move: Move, *, budget: int | None, min_gain: float) -> Refill:
+    """Choose the target, what is held already, or a step in between.
+
+    Whatever is held and not in the target stays for as long as there is room: it may be asked for
+    again, and its bytes are paid for.
 
     Filling free room needs any gain at all. Replacing bytes must gain `min_gain` times their
     share of all caches, or noise in the statistics would keep the backhaul busy.
     """
-    sizes, wanted = target.sizes, target.allocation
-    goal, moved = _with_leftovers(target, wanted, held), target
-    if not np.array_equal(goal, wanted):  # the target's routes still hold
-        moved = replace(target, allocation=goal, pinned=_pins(target, goal, pinned))
-    if np.array_equal(goal, held):
-        return moved, True
-    if held.any() and _fits(target, held):
-        kept = _holding(target, held, pinned)
-        replaced = moved_bytes(goal, held, sizes) / _caches(target).sum()
-        if kept.loss - moved.loss <= NO_GAIN + min_gain * replaced:
-            return kept, True
-    if budget is None or moved_bytes(held, goal, sizes) <= budget:
-        return moved, True
-    step = _with_leftovers(target, _step_towards(target, held, budget), held)
-    return _holding(target, step, pinned), np.array_equal(step, held)
+    whole, goal = _with_leftovers(move, move.target.allocation)
+    best, fills = whole.target, whole.fills(goal)
+    if not np.array_equal(goal, best.allocation):  # the target's routes still hold
+        best = replace(best, allocation=goal, pinned=_pins(whole, goal))
+    if not fills.any():
+        return Refill(best, fills)
+    # What is held may not fit: a file may have grown in the scenario since it was stored.
+    if move.held.any() and (_room(move, move.held) >= 0).all():
+        kept = _holding(move, move.held)
+        replaced = (np.maximum(whole.held - goal, 0) @ best.sizes).sum() / move.caches.sum()
+        if kept.loss - best.loss <= NO_GAIN + min_gain * replaced:
+            return Refill(kept, 0 * fills)
+    if budget is None or fills.sum() <= budget:
+        return Refill(best, fills)
+    part, step = _with_leftovers(*_step_towards(move, budget))
+    fills = part.fills(step)
+    return Refill(_holding(part, step), fills, is_final=not fills.any())
 
 
-def _step_towards(target: PlanArrays, held: Floats, budget: float) -> Floats:
+def _step_towards(move: Move, budget: float) -> tuple[Move, Floats]:
     """Return the part of the target that is held, or that the budget buys, the most wanted first.
 
     Going file by file, not helper by helper, keeps together the pieces that complete each other.
     """
-    sizes, wanted = target.sizes, target.allocation
+    lacking = np.maximum(move.target.allocation - move.held, 0).sum(axis=0)
+    move, _ = move.cut(np.array([move.reach(lacking, budget)]))
+    sizes, wanted, held = move.target.sizes, move.target.allocation, move.held
     allocation = np.minimum(held, wanted)
-    for file in np.argsort(-_interest(target), kind="stable").tolist():
-        for helper in np.flatnonzero(wanted[:, file] > held[:, file]).tolist():
-            cost = (wanted[helper, file] - held[helper, file]) * sizes[file]
+    for bundle in move.order.tolist():
+        for helper in np.flatnonzero(wanted[:, bundle] > held[:, bundle]).tolist():
+            cost = (wanted[helper, bundle] - held[helper, bundle]) * sizes[bundle]
             if cost <= budget:
                 budget -= cost
-                allocation[helper, file] = wanted[helper, file]
-    return allocation
+                allocation[helper, bundle] = wanted[helper, bundle]
+    return move, allocation
 
 
-def _with_leftovers(target: PlanArrays, needed: Floats, held: Floats) -> Floats:
-    """Add to an allocation all that is `held` and still has room, the most wanted first."""
-    sizes, allocation = target.sizes, needed.copy()
-    room = _caches(target) * (1 + ROUNDING) - needed @ sizes
-    left_over = np.flatnonzero((held > needed).any(axis=0))
-    for file in left_over[np.argsort(-_interest(target)[left_over], kind="stable")].tolist():
-        extra = (held[:, file] - needed[:, file]) * sizes[file]
+def _with_leftovers(move: Move, needed: Floats) -> tuple[Move, Floats]:
+    """Add to an allocation all that is held and still has room, the most wanted first."""
+    room, spare = _room(move, needed), np.maximum(move.held - needed, 0)
+    least = np.where(spare > 0, spare * move.target.bundles.smallest, np.inf).min(axis=1)
+    torn = np.flatnonzero((least <= room) & (room < spare @ move.target.sizes))
+    cuts = np.unique([move.reach(spare[helper], room[helper]) for helper in torn])
+    move, parent = move.cut(cuts[:: 1 + len(cuts) // MOST_CUTS])
+    allocation, spare = needed[:, parent], spare[:, parent]
+    for bundle in move.order[np.isin(move.order, spare.nonzero()[1])].tolist():
+        extra = spare[:, bundle] * move.target.sizes[bundle]
         stays = (extra > 0) & (extra <= room)
-        allocation[stays, file] = held[stays, file]
+        allocation[stays, bundle] = move.held[stays, bundle]
         room[stays] -= extra[stays]
-    return allocation
+    return move, allocation
 
 
-def _caches(arrays: PlanArrays) -> Floats:
-    return np.array([helper.cache for helper in arrays.scenario.helpers], float)
+def _room(move: Move, allocation: Floats) -> Floats:
+    return move.caches * (1 + ROUNDING) - allocation @ move.target.sizes
 
 
-def _fits(target: PlanArrays, allocation: Floats) -> bool:
-    """What is held may not: a file may have grown in the scenario since it was stored."""
-    return bool((allocation @ target.sizes <= _caches(target) * (1 + ROUNDING)).all())
+def _holding(move: Move, allocation: Floats) -> PlanArrays:
+    """Return the target with another allocation, and the best routes that it allows."""
+    arrays = replace(move.target, allocation=allocation, pinned=_pins(move, allocation))
+    if arrays.routing is None:
+        return arrays
+    from cellcache.planning.routing.flow import route  # it loads scipy
+
+    return replace(arrays, routes=route(arrays.routing, arrays.pins))
+
+
+def _pins(move: Move, allocation: Floats) -> Bools:
+    """Return the whole files of an allocation that the crowd may be served from."""
+    target, whole = move.target, allocation >= COMPLETE
+    if target.routing is None:
+        return target.pinned
+    if target.storage is None:
+        return whole
+    pinned, room, sizes = whole & target.pinned, target.routing.cache_bytes, target.sizes
+    # Old pins stay, beside new ones, within the pinned share.
+    for helper, bundle in np.argwhere(whole & move.pinned & ~pinned):
+        pinned[helper, bundle] = pinned[helper] @ sizes + sizes[bundle] <= room[helper]
+    return pinned
 
 
 def _interest(arrays: PlanArrays) -> Floats:
-    """(files,) the share of traffic that a stored byte of each file could serve."""
-    crowd = arrays.demand / max(1, int(arrays.demand @ arrays.sizes))
-    moving = arrays.storage.popularity.mean(axis=0) / arrays.sizes if arrays.storage else 0.0
-    return crowd + moving
-
-
-def _holding(target: PlanArrays, allocation: Floats, pinned_before: Bools) -> PlanArrays:
-    """Return the target with another allocation, and the best routes that it allows."""
-    if target.routing is None:
-        return replace(target, allocation=allocation)
-    from cellcache.planning.routing.flow import route  # it loads scipy
-
-    pinned = _pins(target, allocation, pinned_before)
-    routes = route(target.routing, pinned)
-    return replace(target, allocation=allocation, pinned=pinned, routes=routes)
-
-
-def _pins(target: PlanArrays, allocation: Floats, pinned_before: Bools) -> Bools:
-    """Return the whole files of an allocation that the crowd may be served from."""
-    if target.routing is None:
-        return target.pinned
-    whole = allocation >= COMPLETE
-    if target.storage is None:
-        return whole
-    pinned, room = whole & target.pinned, target.routing.cache_bytes
-    # Old pins stay, beside new ones, within the pinned share.
-    for helper, file in np.argwhere(whole & pinned_before & ~pinned):
-        pinned[helper, file] = pinned[helper] @ target.sizes + target.sizes[file] <= room[helper]
-    return pinned
+    """(bundles,) the share of traffic that a stored byte of each could serve."""
+    asked = arrays.bundles.total(arrays.demand * arrays.file_sizes)
+    moving = arrays.storage.popularity.mean(axis=0) if arrays.storage else 0.0
+    return (asked / max(1, asked.sum()) + moving) / arrays.sizes

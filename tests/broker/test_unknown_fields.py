@@ -34,7 +34,7 @@ def add_a_field_everywhere(value, packed):
     elif isinstance(value, dict):
         for key in value:
             yield from add_a_field_everywhere(value[key], packed[key])
-    elif isinstance(value, list | tuple):
+    elif isinstance(packed, list):
         for item, packed_item in zip(value, packed, strict=True):
             yield from add_a_field_everywhere(item, packed_item)
 

@@ -1,5 +1,6 @@
 import pytest
 
+from cellcache.broker.bundlings import Bundlings
 from cellcache.coordinator.membership import Member, Roster, name_some
 from tests.support.script import holding, status
 
@@ -25,14 +26,14 @@ def test_an_allocation_of_the_same_step_replaces_the_one_before():
     member = member_after(status())
     member.hold(holding(round=7, step=1, allocation={"news": 1}))
     member.hold(holding(round=7, step=1))
-    assert member.servable == {}
+    assert member.servable(Bundlings()) == {}
 
 
 def test_what_a_replaced_process_held_says_nothing_of_its_successor():
     member = member_after(status(session=1))
     member.hold(holding(session=1, round=9))
     member.hear(status(session=2), 0)
-    assert (member.held, member.servable) == (None, None)
+    assert (member.held, member.servable(Bundlings())) == (None, None)
     member.hold(fresh := holding(session=2, round=0))
     member.hold(holding(session=1, round=10))
     assert member.held == fresh
@@ -57,7 +58,7 @@ def test_a_helper_that_was_given_up_has_unknown_holdings_when_it_returns():
     member = member_after(status(heartbeat_seconds=1))
     member.hold(holding(allocation={"news": 1}))
     member.give_up()
-    assert (member.offer, member.servable, member.is_overdue(100)) == (None, {}, False)
+    assert (member.offer, member.servable(Bundlings()), member.is_overdue(100)) == (None, {}, False)
     member.hear(status(), 0)
     assert (member.online, member.held) == (True, None)
 

@@ -12,6 +12,7 @@ from paho.mqtt.client import topic_matches_sub
 
 from cellcache.agents.helper import HelperAgent
 from cellcache.broker.agent import Job, Superseded
+from cellcache.broker.bundlings import Bundlings
 from cellcache.broker.codec import Codec, MalformedMessage, Packet
 from cellcache.broker.messages.rounds import Allocation, Routes, Summary
 from cellcache.config.settings import Operation
@@ -41,6 +42,8 @@ class Simulation:
         self.once = once
         self.random = random.Random(seed)
         self.loss = self.repeats = self.delays = 0.0
+        self.denied = ()
+        """The kinds of message that the broker's ACL drops."""
         self.now = 0.0
         self.broker_is_up = True
         self.retained = {}
@@ -54,6 +57,7 @@ class Simulation:
         self._sessions = count(1)
         self._sizes = {file.id: file.size for file in scenario.files}
         self._confirmed = {}
+        self._bundlings = Bundlings()
 
     # Starting and breaking things
 
@@ -63,12 +67,19 @@ class Simulation:
         self.start_coordinator()
         return self
 
-    def start_helper(self, name, *, keeps_state=False, **changes):
+    def host(self, names):
+        """Start helpers as one process does, in which only the first reads the catalogue."""
+        bundlings = Bundlings()
+        for name in names:
+            self.start_helper(name, sharing={"bundlings": bundlings, "listens": name == names[0]})
+
+    def start_helper(self, name, *, keeps_state=False, sharing=None, **changes):
         [settings] = [helper for helper in self.scenario.helpers if helper.id == name]
         agent = HelperAgent(
             settings.model_copy(update=changes),
             heartbeat=self.operation.heartbeat,
             **self._disk(name, keeps_state),
+            **sharing or {},
         )
         self.helpers[name] = self._start(agent)
         return self.helpers[name]
@@ -144,7 +155,7 @@ class Simulation:
     def _disk(self, name, keeps_state):
         if not keeps_state:
             return {}
-        return {"state": self.disks.get(name), "save": lambda s: self.disks.update({name: s})}
+        return {"state": self.disks.get(name), "save": lambda s, *_: self.disks.update({name: s})}
 
     def _start(self, agent):
         agent.claim.session = next(self._sessions)
@@ -187,7 +198,7 @@ class Simulation:
         for action in actions:
             if isinstance(action, Job):
                 process.jobs.append(action)
-            elif process.linked and not process.cut_off:
+            elif process.linked and not process.cut_off and not isinstance(action, self.denied):
                 self._check(process.agent, action)
                 self.published.append(action)
                 self._route(process.codec.encode(action))
@@ -212,10 +223,14 @@ class Simulation:
     # The promises
 
     def _check(self, agent, message):
+        self._bundlings.receive(message)
         if isinstance(message, Allocation):
-            stored = sum(self._sizes[file] * x for file, x in message.allocation.items())
+            if agent.state.bundling:
+                self._bundlings.add(agent.state.bundling)
+            held = self._bundlings.opened(message).allocation
+            stored = sum(self._sizes[file] * x for file, x in held.items())
             assert stored <= agent.settings.cache * (1 + 1e-9), "a cache is overfilled"
-            self._confirmed[message.helper, message.round, message.step] = message.allocation
+            self._confirmed[message.helper, message.round] = held
         if isinstance(message, Routes) and message.routes:
             assert agent.roster[message.helper].online, "a table routes to a helper that has gone"
         if isinstance(message, Summary) and message not in self.summaries:
@@ -227,7 +242,7 @@ class Simulation:
         before = [s.round for s in self.summaries if s.session <= summary.session]
         assert summary.round > max(before, default=0), "a round number fell"
         for route in agent.outcome.plan.routes or ():
-            held = self._confirmed[route.helper, summary.round, summary.step]
+            held = self._confirmed[route.helper, summary.round]
             assert held[route.file] == 1, "a table routes to a helper that lacks the file"
 
 

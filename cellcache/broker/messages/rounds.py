@@ -13,10 +13,13 @@ from cellcache.broker.messages.base import (
     Record,
     Seconds,
 )
+from cellcache.broker.messages.bundles import BundleChanges, HeldBundles, Omitted, SharedCatalogue
+from cellcache.broker.messages.guidance import Guidance
 from cellcache.broker.messages.requests import Outcomes
 from cellcache.config.plan import Figures, Holdings, Route
 from cellcache.config.scenario import Id, Scenario
 from cellcache.planning.mobility.exchange import Answer, Question
+from cellcache.planning.policies.exchange import DemandReport
 
 ROLL_CALL_STEP = 0
 """A round counts its steps from 1, which leaves this one free."""
@@ -41,10 +44,17 @@ class Statistics(HelperMessage):
     """The whole files in `adopt` that the crowd is routed to."""
     sizes: dict[Id, FileSize] = {}
     """The size of each file in `adopt`."""
+    bundled: HeldBundles | None = None
+    """Under `--compact`, in place of those three. A helper that lacks the bundling answers with
+    what it holds already."""
+    wants_bundling: bool | None = None
+    """The coordinator cannot read the helper's `bundled`, so the answer is to bring its key."""
     slot_bytes: Bytes = 0
     """The rate planned with: the helper's own, or the scenario's if it announced none."""
     bandwidth: Bytes = 0
     """The bandwidth planned with, likewise."""
+    guidance: Guidance | None = None
+    """Under `guided` and `prefetch`, in place of a question or an allocation."""
 
     @classmethod
     def roll_call(cls, helper: str, *, round: int, session: int) -> Self:
@@ -77,9 +87,24 @@ class Allocation(HelperMessage):
     allocation: Holdings = {}
     """The stored fraction of each file, pins included."""
     pins: list[Id] = []
+    bundled: HeldBundles | None = None
+    """Under `--compact`, in place of those two."""
+    catalogue: SharedCatalogue | None = None
+    """With `changes`, the bundling of `bundled`, if the coordinator has asked for it."""
+    changes: BundleChanges | None = None
     stored_bytes: Bytes = 0
     seconds: Seconds = 0
     """The time that the helper spent on its mathematics in this round."""
+    learns: bool | None = None
+    """Requests decide what it holds, so this changes between rounds and may name any file."""
+    upstream: bool | None = None
+    """Its files come from a web server."""
+    demand: DemandReport | None = None
+    """In reply to guidance with no forecast: the files asked for since the last such reply."""
+    unavailable: list[Id] | None = None
+    """With `demand`: the files that it meant to fetch ahead, and could not."""
+    fill_bytes: Bytes | None = None
+    """In reply to a forecast: the bytes that it has decided to fetch ahead."""
 
 
 class Routes(HelperMessage):
@@ -105,6 +130,9 @@ class CurrentScenario(Message):
     RETAINED = True
 
     scenario: Scenario
+    """Under `--compact`, an outline: it has a file for each bundle, and nobody's own demand."""
+    omitted: Omitted | None = None
+    """Present if the scenario is an outline."""
 
 
 class Summary(Figures, Message):
@@ -139,6 +167,12 @@ class Summary(Figures, Message):
     measured_moving: Outcomes = Outcomes()
     """What helpers reported since the round before."""
     measured_crowd: Outcomes = Outcomes()
+    policy: str = "plan"
+    """Under `guided` and `prefetch` there is no plan, and so there are no planned figures."""
+    half_life_seconds: Seconds | None = None
+    """Under those: the age at which a request counts half in the forecast."""
+    unguided: list[Id] | None = None
+    """Under those: the helpers that are too old to follow guidance, and keep what they hold."""
 
 
 KINDS: tuple[type[Message], ...] = (
@@ -148,4 +182,6 @@ KINDS: tuple[type[Message], ...] = (
     Routes,
     CurrentScenario,
     Summary,
+    SharedCatalogue,
+    BundleChanges,
 )
