@@ -42,6 +42,7 @@ class Admission:
         self._bandwidth = Bandwidth()
         self._under_way: Counter[Key] = Counter()  # the bytes charged to open transfers
         self._changes: set[str] | None = None  # None until a store asks for them
+        self._unclaimed: Mapping[str, tuple[int, float]] = {}  # on disk before any policy or plan
         self._contents = Contents(state)
         self.stock(state)
         self._clear_notes()
@@ -76,6 +77,9 @@ class Admission:
         """Serve from other contents."""
         before, self._contents = self._contents, contents
         self.changed([*before.holdings, *self.holdings])
+        if unclaimed := self._unclaimed:
+            self._unclaimed = {}
+            self.changed(contents.restore(unclaimed))
 
     def follow(self, table: Routes) -> None:
         """Serve by a new routing table."""
@@ -100,7 +104,10 @@ class Admission:
         `told` says that the user will send word if the request ends as a miss.
         """
         per_slot = self.state.slot_bytes / request.size
-        unseen = min(held, self.holdings.get(request.file, 0)) - request.contacts * per_slot
+        unseen = (
+            min(held, self._contents.share(request.file, request.size))
+            - request.contacts * per_slot
+        )
         share = max(0.0, min(unseen, per_slot, 1 - request.collected))
         self._learn_from(request, gives=share > 0 and not request.contacts, told=told)
         if request.previous is None:
@@ -122,6 +129,7 @@ class Admission:
         key, size, count = (request.user, request.file), request.size, request.count
         if request.previous is None:
             self._demand[request.user][request.file] += count
+        held = min(held, self._contents.share(request.file, size))
         has_it = self.is_pinned(request.file) and held >= COMPLETE
         served = int(min(count * size, self._bandwidth.left(key, size))) // size if has_it else 0
         self._bandwidth.charge(key, size, served * size)
@@ -187,6 +195,8 @@ class Admission:
     def restore(self, found: Mapping[str, tuple[int, float]]) -> None:
         """Take the size and fraction of each file that is on disk at the start, oldest first."""
         self.changed(self._contents.restore(found))
+        if not (self.learns or self.state.round):
+            self._unclaimed = found
 
     def changed(self, files: Iterable[str]) -> None:
         """Note files whose place in `holdings` may have changed."""

@@ -16,6 +16,10 @@ class Contents:
         self.sizes: Mapping[str, int] = state.sizes
         self._pins = {file for file in state.pins if self.is_whole(file)}
 
+    def share(self, file: str, size: int) -> float:
+        """Return the fraction that is held of a file which a user says has this size."""
+        return self.holdings.get(file, 0)
+
     def is_whole(self, file: str) -> bool:
         return self.holdings.get(file, 0) >= COMPLETE
 

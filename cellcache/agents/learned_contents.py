@@ -30,6 +30,9 @@ class LearnedContents(Contents):
         self.sizes = self._sizes = dict[str, int]()
         self._mirror(list(cache.held))
 
+    def share(self, file: str, size: int) -> float:
+        return self._shares[file] if self._sizes.get(file) == size else 0
+
     def is_pinned(self, file: str) -> bool:
         return self.is_whole(file)
 
