@@ -32,7 +32,8 @@ class Subproblem(Model):
     largest: Ints | None = None
     """(files,) if the files are bundles, the bytes of the largest real file in each."""
     counts: Indices | None = None
-    """(files,) if the files are bundles, how many real files each has."""
+    """(files,) for HUA on bundles, how many real files each has. Without it, bundles are
+    ranked by popularity per byte."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

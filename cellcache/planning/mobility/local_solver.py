@@ -64,8 +64,9 @@ class LocalSolver:
         pins[statistics.pinned] = statistics.sizes[statistics.pinned]
         require(pins.sum() <= self._cache_bytes, "the pinned files do not fit the cache")
         popularity = statistics.popularity[statistics.chain.profile[0]]
-        if statistics.counts is not None:  # the popularity of one of the bundle's files
-            popularity = popularity / statistics.counts
+        if statistics.largest is not None:
+            per = statistics.sizes if statistics.counts is None else statistics.counts
+            popularity = popularity / per
         self._scale = statistics.sizes / statistics.longest_downloads
         self._favourites = np.argsort(-popularity, kind="stable")
         self._sizes, self._pins, self._replier = statistics.sizes, pins, None

@@ -35,7 +35,7 @@ class Subproblems:
             popularity=problem.popularity[profiles],
             chain=chain,
             largest=None if bundles.is_singles else bundles.largest,
-            counts=None if bundles.is_singles else bundles.counts,
+            counts=bundles.counts if alone and not bundles.is_singles else None,
         )
 
     def chain_to(self, helper: int, *, alone: bool = False) -> tuple[Indices, Chain]:

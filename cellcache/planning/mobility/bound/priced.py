@@ -29,7 +29,7 @@ from cellcache.planning.mobility.walks import Walks
 
 MAX_CELLS = 5_000_000
 """Past this size of table, the bound is not tightened."""
-EFFORT = 20_000_000
+EFFORT = 10_000_000
 """Cells looked at in all steps together."""
 MAX_STEPS = 30
 
