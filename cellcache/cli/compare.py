@@ -92,7 +92,7 @@ def command(
             load(scenario),
             storage=",".join(storage or ()),
             routing=",".join(routing or ()),
-            sweeps=_sweeps(sweep or []),
+            sweeps=named_sweeps(sweep or []),
             figure_3=figure_3,
             zipf_shift=zipf_shift,
             time_limit=time_limit,
@@ -127,7 +127,8 @@ def _warn_once() -> None:
         handler.addFilter(is_new)
 
 
-def _sweeps(given: list[str]) -> dict[str, str | None]:
+def named_sweeps(given: list[str]) -> dict[str, str | None]:
+    """Read each `--sweep NAME[=VALUE,...]`."""
     sweeps: dict[str, str | None] = {}
     for text in given:
         name, equals, values = text.partition("=")

@@ -1,6 +1,7 @@
 """Pictures of a comparison. Lines differ in marker and dashes, so they can be read in grey."""
 
 import math
+from collections.abc import Iterable
 from itertools import cycle
 from string import ascii_lowercase
 from typing import Any, BinaryIO
@@ -22,7 +23,7 @@ _COLOURS = ("#D55E00", "#0072B2", "#009E73", "#000000", "#CC79A7", "#E69F00", "#
 _MARKERS = "s^oxDv+P"
 _DASHES = ("--", "-.", (0, (6, 3)), "-", (0, (3, 1, 1, 1, 1, 1)))
 _BOUND = "lower bound"
-_SETTINGS: Any = {
+SETTINGS: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": "medium",
@@ -47,8 +48,8 @@ def draw(groups: list[list[Row]], every_row: list[Row], file: BinaryIO, kind: st
     ]
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     lines = math.ceil(len(panels) / columns)
-    styles = _styles(every_row)
-    with mpl.rc_context(_SETTINGS):
+    styles = styles_of(row.solver for row in every_row)
+    with mpl.rc_context(SETTINGS):
         figure = Figure(figsize=(5 * columns, 4.2 * lines), layout="constrained")
         for index, (rows, on_trace) in enumerate(panels):
             axes = figure.add_subplot(lines, columns, index + 1)
@@ -66,12 +67,12 @@ def _subject(row: Row) -> str:
     return "Moving users, on the model" if row.problem == "storage" else "The crowd"
 
 
-def _styles(rows: list[Row]) -> dict[str, Style]:
-    names = dict.fromkeys(row.solver for row in rows)
+def styles_of(names: Iterable[str]) -> dict[str, Style]:
+    """Return a different line for each distinct name."""
     return {
         name: {"color": colour, "marker": marker, "linestyle": dashes}
         for name, colour, marker, dashes in zip(
-            names, cycle(_COLOURS), cycle(_MARKERS), cycle(_DASHES)
+            dict.fromkeys(names), cycle(_COLOURS), cycle(_MARKERS), cycle(_DASHES)
         )
     }
 
