@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from cellcache.broker.messages.bundles import BundleChanges, SharedCatalogue
 from cellcache.broker.messages.delivery import OriginStatus
 from cellcache.broker.topics import KINDS, Subscription, escape, prefix
 
@@ -31,7 +32,8 @@ class Account(NamedTuple):
         if self.helper is None:
             return [prefix(self.site) + "#"]
         own = f"{prefix(self.site)}helpers/{escape(self.helper)}/#"
-        return [own, Subscription(OriginStatus).filter(self.site)]
+        shared = (OriginStatus, SharedCatalogue, BundleChanges)
+        return [own, *(Subscription(kind).filter(self.site) for kind in shared)]
 
 
 def acl_file(accounts: Iterable[Account]) -> str:

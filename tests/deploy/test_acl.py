@@ -22,12 +22,13 @@ WRITES = {
         for name in ("status", "proposal", "allocation", "responses", "observations", "inventory")
     },
     "coordinator": {"helpers/+/statistics", "helpers/+/routes"}
-    | {f"coordinator/{name}" for name in ("status", "scenario", "summary")},
+    | {f"coordinator/{name}" for name in ("status", "scenario", "summary", "catalogue", "changes")},
     "replay": {"helpers/+/requests", "macro/observations", "replay/status"},
     "origin": {"origin/status", "macro/observations"},
     "operator": {"helpers/+/drain", "origin/purge"},
     "dashboard": set(),
 }
+FOR_ALL = {"origin/status", "coordinator/catalogue", "coordinator/changes"}
 ACCOUNTS = [
     Account(site, role, helper)
     for site, helpers in SITES.items()
@@ -95,7 +96,7 @@ def test_a_helper_reads_its_own_topics_and_the_rest_read_their_site(delivered):
         (account, name)
         for account in ACCOUNTS
         for name, (site, kind, helper) in TOPICS.items()
-        if site == account.site and (account.helper in (None, helper) or kind == "origin/status")
+        if site == account.site and (account.helper in (None, helper) or kind in FOR_ALL)
     }
 
 
