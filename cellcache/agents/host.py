@@ -6,14 +6,14 @@ from collections.abc import Callable, Coroutine, Sequence
 from typing import Any
 
 from cellcache.agents.helper import HelperAgent
-from cellcache.agents.state import HelperState, helper_folder
+from cellcache.agents.state import HelperStateFile
 from cellcache.broker.agent import Superseded
+from cellcache.broker.bundlings import Bundlings
 from cellcache.broker.complaints import Complaints
 from cellcache.broker.shell import Shell
 from cellcache.broker.tasks import Worker, allow_open_files, task_group
 from cellcache.config.scenario import Helper
 from cellcache.config.settings import Connection, Operation
-from cellcache.config.state import StateFile
 
 log = logging.getLogger(__name__)
 
@@ -49,9 +49,11 @@ async def host_helpers(
             if not remaining:
                 raise
             log.warning("%s", error)
+            if agent is agents[0]:  # the others rely on it for the catalogue
+                await Shell(bundlings, connections[0], trusting=True, quiet=True).run()
 
-    complaints = Complaints()
-    agents = [_restored(helper, operation) for helper in helpers]
+    complaints, bundlings = Complaints(), Bundlings()
+    agents = [_restored(h, operation, bundlings, listens=h is helpers[0]) for h in helpers]
     async with task_group() as tasks:
         for agent, own in zip(agents, connections, strict=True):
             shell = Shell(
@@ -66,8 +68,15 @@ async def host_helpers(
             tasks.create_task(run(agent, shell), name=agent.claim.name)
 
 
-def _restored(helper: Helper, operation: Operation) -> HelperAgent:
-    if operation.state is None:
-        return HelperAgent(helper, heartbeat=operation.heartbeat)
-    file = StateFile(HelperState, helper_folder(operation.state, helper.id))
-    return HelperAgent(helper, heartbeat=operation.heartbeat, state=file.found, save=file.save)
+def _restored(
+    helper: Helper, operation: Operation, bundlings: Bundlings, *, listens: bool
+) -> HelperAgent:
+    file = operation.state and HelperStateFile(operation.state, helper.id, bundlings)
+    return HelperAgent(
+        helper,
+        heartbeat=operation.heartbeat,
+        state=file.found if file else None,
+        save=file.save if file else None,
+        bundlings=bundlings,
+        listens=listens,
+    )

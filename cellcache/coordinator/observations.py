@@ -14,6 +14,7 @@ from cellcache.coordinator.estimates import (
     learn,
     only,
 )
+from cellcache.planning.bundles import Bundles
 
 
 class Observer:
@@ -58,10 +59,12 @@ class Observer:
             for source, count in only(report.handovers, self._helpers).items():
                 self._evidence.moves[source][report.helper] += int(count)
 
-    def update(self, number: int, offline: Container[str]) -> Callable[[], Scenario]:
+    def update(
+        self, number: int, offline: Container[str], bundles: Bundles | None = None
+    ) -> Callable[[], Scenario]:
         """Return the work of folding in all reports so far, and of saving the round's number."""
         evidence, self._evidence = self._evidence, Evidence()
-        return partial(self._fold, evidence, number, offline)
+        return partial(self._fold, evidence, number, offline, bundles)
 
     def take_outcomes(self) -> tuple[Outcomes, Outcomes]:
         """Return how moving users and the crowd have fared since the last call."""
@@ -78,10 +81,17 @@ class Observer:
         for user in report.demand.keys() & self._users:
             self._open_demand[user].update(only(report.demand[user], self._files))
 
-    def _fold(self, evidence: Evidence, number: int, offline: Container[str]) -> Scenario:
+    def _fold(
+        self, evidence: Evidence, number: int, offline: Container[str], bundles: Bundles | None
+    ) -> Scenario:
         if evidence != Evidence():
             self._state = learn(
-                self._state, self.scenario, evidence, memory=self._memory, offline=offline
+                self._state,
+                self.scenario,
+                evidence,
+                memory=self._memory,
+                offline=offline,
+                bundles=bundles,
             )
             self.scenario = informed(self._given, self._state)
         if self._save:
