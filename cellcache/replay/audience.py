@@ -11,20 +11,10 @@ from cellcache.config.arrays import Ints
 from cellcache.config.scenario import Scenario
 from cellcache.planning.mobility.failure import sample_walks
 from cellcache.planning.mobility.problem import storage_problem
+from cellcache.replay.users import MovingRequest
 
 if TYPE_CHECKING:
     from cellcache.inputs.traces.presence import Stays
-
-
-@dataclass
-class MovingRequest:
-    """A moving user's request, from its first slot to its deadline."""
-
-    user: str
-    file: str
-    walk: list[str]
-    slot: int = 0
-    collected: float = 0
 
 
 @dataclass(frozen=True)
@@ -79,28 +69,33 @@ def slots(
     Every `shift_every` slots, tastes shift: the files take each other's places at random.
     """
     rng = np.random.default_rng([seed, 1])
-    files = [file.id for file in scenario.files]
-    helpers = [helper.id for helper in scenario.helpers]
-    problem = storage_problem(scenario) if scenario.mobility else None
-    stand_in, names = dict(zip(files, files, strict=True)), (f"m{number}" for number in count(1))
+    files, helpers = scenario.files, [helper.id for helper in scenario.helpers]
+    number = {file.id: index for index, file in enumerate(files)}
+    general = _Taste(scenario.popularity or {}, number)
+    tastes = [_Taste(h.popularity, number) if h.popularity else general for h in scenario.helpers]
+    stand_in, names = np.arange(len(files)), (f"m{serial}" for serial in count(1))
     for slot, begun in enumerate(walks):
         if shift_every and slot and slot % shift_every == 0:
-            stand_in = dict(
-                zip(files, (files[i] for i in rng.permutation(len(files))), strict=True)
-            )
-        wanted = np.zeros(len(begun), np.int64)
-        if problem:
-            profiles = problem.chain.profile[begun[:, 0]]
-            for profile in np.unique(profiles):
-                here = profiles == profile
-                wanted[here] = rng.choice(len(files), here.sum(), p=problem.popularity[profile])
-        yield Slot(
-            downloads=[
-                MovingRequest(next(names), stand_in[files[file]], [helpers[h] for h in walk])
-                for file, walk in zip(wanted.tolist(), begun.tolist(), strict=True)
-            ],
-            demand={
-                user.id: {stand_in[file]: n for file, n in user.requests.items() if n}
-                for user in scenario.users or ()
-            },
-        )
+            stand_in = rng.permutation(len(files))
+        downloads = []
+        for walk, draw in zip(begun.tolist(), rng.random(len(begun)).tolist(), strict=True):
+            file = files[stand_in[tastes[walk[0]].file_at(draw)]]
+            route = [helpers[helper] for helper in walk]
+            downloads.append(MovingRequest(next(names), file.id, file.size, route))
+        demand = {
+            user.id: {files[stand_in[number[file]]].id: n for file, n in user.requests.items() if n}
+            for user in scenario.users or ()
+        }
+        yield Slot(downloads, demand)
+
+
+class _Taste:
+    """A popularity to draw from. Its size follows the files that it names, not the catalogue."""
+
+    def __init__(self, popularity: dict[str, float], number: dict[str, int]) -> None:
+        self._files = np.fromiter((number[file] for file in popularity), np.int64)
+        self._line = np.fromiter(popularity.values(), float).cumsum()
+
+    def file_at(self, draw: float) -> int:
+        """Return the number of the file that a uniform draw from [0, 1) picks."""
+        return int(self._files[self._line[:-1].searchsorted(draw * self._line[-1], "right")])

@@ -1,39 +1,33 @@
-"""Acting as the users: sending each slot's requests to the helpers, and collecting the answers."""
+"""Acting as generated users, slot by slot."""
 
 import asyncio
 import time
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import AsyncIterator, Iterable, Iterator
-from contextlib import asynccontextmanager, suppress
-from functools import partial
+from contextlib import asynccontextmanager
 
-from cellcache.broker.messages.requests import Cause, MacroObservations, Request, Requests
-from cellcache.broker.shell import Shell
+from cellcache.broker.messages.requests import Cause, Request
 from cellcache.broker.tally import Tally
-from cellcache.broker.tasks import running
-from cellcache.config.plan import COMPLETE
 from cellcache.config.scenario import Scenario
 from cellcache.config.settings import Connection
-from cellcache.replay.audience import MovingRequest, Slot
-from cellcache.replay.view import View
+from cellcache.replay.audience import Slot
+from cellcache.replay.user_link import Addressed, Unseen, UserLink, user_link
+from cellcache.replay.users import MovingRequest
 
-RETRY_SECONDS = 1.0
-RETRIES = 3
 DEFAULT_SLOT_SECONDS = 100
 
 
 class Player:
     """Plays slots into a fleet, and counts how the users fare."""
 
-    def __init__(self, view: View, shell: Shell, scenario: Scenario) -> None:
-        self.view = view
+    def __init__(self, fleet: UserLink, scenario: Scenario) -> None:
+        self.view = fleet.view
         self.scenario = scenario
         self.moving, self.crowd = Tally(), Tally()
-        self._shell = shell
-        self._sizes = {file.id: file.size for file in scenario.files}
+        self._fleet = fleet
         self._ranges = {user.id: user.helpers for user in scenario.users or ()}
+        self._sizes = {file.id: file.size for file in scenario.files}
         self._downloads: list[MovingRequest] = []
-        self._period = self._reports = 0
 
     async def play(self, slots: Iterable[Slot], speed: float) -> AsyncIterator[int]:
         """Play slots up to `speed` times as fast as life, and yield the number of each."""
@@ -42,11 +36,11 @@ class Player:
         due = time.monotonic()
         for number, slot in enumerate(self._to_the_last_deadline(slots), 1):
             await asyncio.sleep(due - time.monotonic())
-            await self._shell.until(lambda: self._shell.linked)
+            await self._fleet.begin_period()
             due = time.monotonic() + interval
             await self._play_slot(slot)
             yield number
-        await self._shell.flushed()
+        await self._fleet.shell.flushed()
 
     def _to_the_last_deadline(self, slots: Iterable[Slot]) -> Iterator[Slot]:
         yield from slots
@@ -54,65 +48,29 @@ class Player:
             yield Slot([], {})
 
     async def _play_slot(self, slot: Slot) -> None:
-        self._period = max(self._period + 1, time.time_ns() // 1_000_000)
-        downloads = self._downloads + slot.downloads
-        sent = [(d.walk[d.slot], self._contact(d)) for d in downloads]
-        sent += self._crowd_requests(slot.demand)
-        given = await self._exchange(sent)
-
-        # What no helper saw, the macro station reports.
-        unseen_moving, unseen_crowd = Tally(), Tally()
-        unseen_demand: defaultdict[str, Counter[str]] = defaultdict(Counter)
-        for download, (_, request), share in zip(downloads, sent, given, strict=False):
-            download.slot += 1
-            download.collected = min(1, download.collected + (share or 0))
-            if request.last:
-                missed = download.collected < COMPLETE
-                self.moving.count(1, request.size, "incomplete" if missed else None)
-                if share is None:
-                    unseen_moving.count(1, request.size, "offline" if missed else None)
-        for (helper, request), served in zip(
-            sent[len(downloads) :], given[len(downloads) :], strict=True
-        ):
+        downloads, unseen = self._downloads + slot.downloads, Unseen()
+        contacts = [download.contact() for download in downloads]
+        crowd = self._crowd_requests(slot.demand)
+        given = await self._fleet.ask(contacts + crowd)
+        for download, share in zip(downloads, given, strict=False):
+            download.advance(share, self.moving, unseen.moving)
+        for (helper, request), served in zip(crowd, given[len(contacts) :], strict=True):
             cause: Cause = "offline" if self._ranges[request.user] else "out_of_range"
             if served is None:
-                unseen_crowd.count(request.count, request.size, cause)
-                unseen_demand[request.user][request.file] += request.count
+                unseen.crowd.count(request.count, request.size, cause)
+                unseen.demand[request.user][request.file] += request.count
             else:
                 cause = "bandwidth" if self.view.holds(helper, request.file) else "not_cached"
             self.crowd.count(int(served or 0), request.size)
             self.crowd.count(request.count - int(served or 0), request.size, cause)
-        self._downloads = [d for d in downloads if d.slot < len(d.walk)]
-        if unseen_moving.requests or unseen_crowd.requests:
-            self._reports += 1
-            report = MacroObservations(
-                round=self.view.summary.round if self.view.summary else 0,
-                session=self.view.claim.session,
-                sequence=self._reports,
-                period=self._period,
-                moving=unseen_moving.outcomes(),
-                crowd=unseen_crowd.outcomes(),
-                demand=dict(unseen_demand),
-            )
-            self._shell.act([report])
+        self._downloads = [download for download in downloads if not download.has_ended]
+        self._fleet.report(unseen)
 
-    def _contact(self, download: MovingRequest) -> Request:
-        walk, slot = download.walk, download.slot
-        return Request(
-            user=download.user,
-            file=download.file,
-            size=self._sizes[download.file],
-            previous=walk[slot - 1] if slot else None,
-            collected=download.collected,
-            contacts=walk[:slot].count(walk[slot]),
-            last=slot == len(walk) - 1,
-        )
-
-    def _crowd_requests(self, demand: dict[str, dict[str, int]]) -> list[tuple[str, Request]]:
-        """Follow the routing tables. Other requests try a helper in range, or have none: ""."""
+    def _crowd_requests(self, demand: dict[str, dict[str, int]]) -> list[Addressed]:
+        """Follow the routing tables. Other requests try a holder in range, or the first there."""
         view = self.view
         left = Counter({(u, file): n for u, wanted in demand.items() for file, n in wanted.items()})
-        sent: list[tuple[str, Request]] = []
+        sent: list[Addressed] = []
 
         def send(helper: str, user: str, file: str, count: int) -> None:
             left[user, file] -= count
@@ -130,39 +88,10 @@ class Player:
             send(max(near, key=lambda h: view.holds(h, file), default=""), user, file, count)
         return sent
 
-    async def _exchange(self, sent: list[tuple[str, Request]]) -> list[float | None]:
-        """Return what each request was given, or None where no helper answered."""
-        view = self.view
-        view.batch, view.responses = max(view.batch + 1, time.time_ns() // 1000), {}
-        requests = defaultdict(list)
-        for helper, request in sent:
-            requests[helper].append(request)
-        batches = {
-            helper: Requests(helper=helper, batch=view.batch, period=self._period, requests=asked)
-            for helper, asked in requests.items()
-            if helper in view.online
-        }
-
-        def missing() -> set[str]:
-            return (batches.keys() - view.responses.keys()) & view.online
-
-        for _ in range(RETRIES):
-            self._shell.act([batches[helper] for helper in missing()])
-            with suppress(TimeoutError):
-                while missing():  # while answers flow, the fleet is merely busy
-                    async with asyncio.timeout(RETRY_SECONDS):
-                        await self._shell.until(partial(view.has_more_than, len(view.responses)))
-        view.online -= missing()  # until they are heard from again
-        answers = {helper: iter(response.given) for helper, response in view.responses.items()}
-        return [next(answers[helper], None) if helper in answers else None for helper, _ in sent]
-
 
 @asynccontextmanager
 async def player(connection: Connection, scenario: Scenario | None = None) -> AsyncIterator[Player]:
     """Connect, and wait for a committed round. The scenario is by default the coordinator's."""
-    view = View()
-    shell = Shell(view, connection)
-    async with running(shell.run()):
-        await shell.until(lambda: view.summary and view.scenario)
-        assert view.scenario is not None
-        yield Player(view, shell, scenario or view.scenario)
+    async with user_link(connection) as fleet:
+        assert fleet.view.scenario is not None
+        yield Player(fleet, scenario or fleet.view.scenario)

@@ -1,6 +1,7 @@
 """What users can know of the fleet: who is there, what they hold, and where routes lead."""
 
 from cellcache.broker.agent import Actions, Agent, StatusClaim
+from cellcache.broker.expansion import Expander
 from cellcache.broker.messages.base import Message
 from cellcache.broker.messages.requests import Responses
 from cellcache.broker.messages.rounds import Allocation, CurrentScenario, Routes, Summary
@@ -14,6 +15,7 @@ class View(Agent):
 
     # The summary is last, so that all else that was retained has come when it does.
     subscriptions = (
+        *Expander.subscriptions,
         Subscription(Responses),
         Subscription(HelperStatus),
         Subscription(Allocation),
@@ -33,7 +35,11 @@ class View(Agent):
         self.tables: dict[str, Routes] = {}
         self.batch = 0
         self.responses: dict[str, Responses] = {}
+        self.moved_bytes = 0
+        """All that was fetched ahead in the rounds that have been committed while we listen."""
         self._pins: dict[str, set[str]] = {}
+        self._expander = Expander()
+        self._learners: set[str] = set()
 
     def connecting(self) -> Message:
         self.claim.connection += 1
@@ -46,6 +52,11 @@ class View(Agent):
         return [ReplayStatus(online=True, **self.claim.fields(self.tick_seconds))]
 
     def receive(self, message: Message, now: float, *, retained: bool = False) -> Actions:
+        for expanded in self._expander.expand(message):
+            self._note(expanded)
+        return []
+
+    def _note(self, message: Message) -> None:
         match message:
             case Responses() if message.batch == self.batch:
                 self.responses[message.helper] = message
@@ -56,13 +67,24 @@ class View(Agent):
                     (self.online.add if message.online else self.online.discard)(helper)
             case Allocation():
                 self._pins[message.helper] = set(message.pins)
+                (self._learners.add if message.learns else self._learners.discard)(message.helper)
             case Routes():
                 self.tables[message.helper] = message
             case CurrentScenario():
                 self.scenario = message.scenario
             case Summary():
+                if self.summary and message.round > self.round:
+                    self.moved_bytes += message.moved_bytes
                 self.summary = message
-        return []
+
+    @property
+    def round(self) -> int:
+        """The latest round that was committed."""
+        return self.summary.round if self.summary else 0
+
+    def learns(self, helper: str) -> bool:
+        """Say whether requests decide what a helper holds, so that its word may be outdated."""
+        return helper in self._learners
 
     def has_more_than(self, responses: int) -> bool:
         return len(self.responses) > responses
