@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from cellcache import InputError, Scenario, learn, load
 from cellcache.config import limits
 from tests.support.commands import cellcache
-from tests.support.inputs import ROOT, SAVED, frame, write
+from tests.support.inputs import FORMATS, ROOT, SAVED, frame, write
 
 TRACE = frame([("ann", 0, "Café"), ("ann", 100, "Library")])
 SITES = pl.read_csv(SAVED / "sites.csv")
@@ -32,6 +32,10 @@ def saved(*names):
     return [(SAVED / name).read_bytes() for name in names]
 
 
+RADIUS = (
+    b'Sun Oct 26\n\tAcct-Status-Type = Start\n\tCalled-Station-Id = "a:b"\n'
+    b'\tCalling-Station-Id = "c"\n\tTimestamp = 1761439800\n\n'
+) * 2
 READERS = {
     "trace": (
         lambda path, **options: learn(path, sites=SITES, **options),
@@ -54,10 +58,31 @@ READERS = {
             b"user,file,size,count,ap\nu,f,1 kB,2,a\nv,g,5,1,b\n",
         ],
     ),
+    "other logs": (
+        lambda path, **options: learn(requests=path, **options),
+        [path.read_bytes() for path in sorted(FORMATS.glob("*.log"))],
+    ),
+    "own format": (
+        lambda path, **options: learn(
+            requests=path, log_format='%h %l %u %t "%r" %s %b', **options
+        ),
+        saved("access.log"),
+    ),
+    "other traces": (
+        lambda path, **options: learn(path, sites=SITES, **options),
+        saved(*(f"formats/{n}" for n in ("syslog.log", "geolife.plt", "xml-trace.gpx", "zip.zip")))
+        + saved(*(f"formats/{n}.csv" for n in ("cell-area", "compact-time", "null-end")))
+        + [RADIUS],
+    ),
+    "maps": (
+        lambda path, **options: learn(TRACE, sites=path, **options),
+        saved("formats/geojson-sites.geojson", "formats/xml-sites.kml", "formats/gtfs-stops.txt"),
+    ),
     "scenario.json": (lambda path, **_: load(path), saved("scenario-rounded.json")),
     "scenario.toml": (lambda path, **_: load(path), [(ROOT / "config/minimal.toml").read_bytes()]),
 }
 TOKENS = [b"", b",", b";", b'"', b"\n", b"\r", b" ", b"\0", b"-", b".", b"nan", b"1e999", b"9" * 25]
+TOKENS += [b"{", b"[", b"<", b"\\", b"#", b"null", b"\\ud800"]
 
 
 @st.composite

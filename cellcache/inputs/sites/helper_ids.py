@@ -49,11 +49,11 @@ def drop_idle_areas(columns: dict[str, Column], role: str, named: Collection[str
 class HelperIds:
     """Numbers places as tables give them, and then names the helpers that they stand for."""
 
-    def __init__(self, known: Collection[str] = ()) -> None:
+    def __init__(self, known: Collection[str] = (), *, keep_ssids: bool = False) -> None:
         """The `known` ids, of sites or of a scenario, are the first numbers and are kept whole."""
         self._ids = Ids("helpers", MAX_HELPERS + 8)  # and the spellings of OFF
         self._parts = Ids("areas", MAX_HELPERS)
-        self._known = set(known)
+        self._known, self._keep_ssids = set(known), keep_ssids
         self._has_stations = False
         for name in known:
             self._ids.number(name)
@@ -100,7 +100,7 @@ class HelperIds:
 
     def _access_point(self, name: str) -> str:
         """RFC 3580 puts the SSID after the MAC. Some controllers put it after a name."""
-        if name in self._known or _ONLY_MAC.fullmatch(name):
+        if self._keep_ssids or name in self._known or _ONLY_MAC.fullmatch(name):
             return name
         if match := _WITH_SSID.fullmatch(name):
             return match[1]

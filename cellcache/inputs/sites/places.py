@@ -75,7 +75,7 @@ class Sites:
 def read_sites(source: Source, options: TraceOptions, report: InputReport) -> Sites:
     """Read the helpers' ids and positions, and for `learn` their caches, rates and bandwidths."""
     roles = SITES.naming(options.sites_columns)
-    ids, found = HelperIds(), []
+    ids, found = HelperIds(keep_ssids=True), []
     with _opened(source, roles, options, report) as (table, columns):
         _settle_site_columns(table, columns, roles, report)
         for rows in batches(table, columns, options, report):

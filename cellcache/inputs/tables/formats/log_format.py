@@ -36,11 +36,11 @@ _SHAPES = {  # of the fields whose end the next character does not show
     "http_x_forwarded_for": r'[^\s,"]*(?:, ?[^\s,"]+)*',
     "proxy_add_x_forwarded_for": r'[^\s,"]*(?:, ?[^\s,"]+)*',
     "status": r"\d{3}|-",
-    "host": r"[^/\s]*?",
-    "http_host": r"[^/\s]*?",
-    "server_name": r"[^/\s]*?",
+    "host": r"[^/\s]*",
+    "http_host": r"[^/\s]*",
+    "server_name": r"[^/\s]*",
     "request_uri": r"(?:[/*-]|\w+://).*?|",
-    "uri": r"(?:[/*-]|\w+://)[^?]*?|",
+    "uri": r"(?:[/*-]|\w+://)[^?\s]*[^?]*?|",
     "is_args": r"\??",
 }
 
