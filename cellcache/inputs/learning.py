@@ -10,15 +10,15 @@ from pydantic import ValidationError
 
 from cellcache.config.documents import StrPath
 from cellcache.config.errors import InputError, explain
-from cellcache.config.limits import MAX_BYTES
 from cellcache.config.scenario import Scenario
 from cellcache.config.units import bytes_of, format_size
 from cellcache.inputs.demand import popularity
 from cellcache.inputs.demand.catalogue import Catalogue, content_sizes, numbered
-from cellcache.inputs.demand.request_logs import Log, read_log
+from cellcache.inputs.demand.crowd import all_demand, logged_crowd, placed_crowd
+from cellcache.inputs.demand.request_logs import read_log
 from cellcache.inputs.options import LearnOptions
-from cellcache.inputs.report import InputReport, counted, some
-from cellcache.inputs.sites.places import Sites, read_sites, read_users
+from cellcache.inputs.report import InputReport, some
+from cellcache.inputs.sites.places import Sites, read_sites
 from cellcache.inputs.tables.opening import Source
 from cellcache.inputs.traces.estimators import estimate
 from cellcache.inputs.traces.presence import Presence
@@ -110,11 +110,11 @@ def build(sources: Sources, options: LearnOptions, report: InputReport) -> Scena
     if presence:
         defaults["slot_bytes"] = options.slot_bytes
     if sources.users is not None and sites:
-        fields["users"] = _placed_crowd(sources.users, sites, catalogue, log, options, report)
+        fields["users"] = placed_crowd(sources.users, sites, catalogue, log, options, report)
     elif log and not presence:
-        fields["users"] = _logged_crowd(log, helpers, report)
+        fields["users"] = logged_crowd(log, helpers, report)
         if options.bandwidth is None:
-            defaults["bandwidth"] = _all_demand(fields["users"], catalogue)
+            defaults["bandwidth"] = all_demand(log)
             report.note("Bandwidth", "no limit, where none is given")
     report.warn_of_skipped()
 
@@ -156,57 +156,6 @@ def _add_helpers(helpers: dict[str, Fields], names: list[str], sites: Sites | No
     if new and sites:
         logger.warning("%s: it lacks %s, which get the default settings", sites.name, some(new))
     helpers.update({name: {} for name in new})
-
-
-def _placed_crowd(
-    source: Source,
-    sites: Sites,
-    catalogue: Catalogue,
-    log: Log | None,
-    options: LearnOptions,
-    report: InputReport,
-) -> list[Fields]:
-    """Return users whose positions give their helpers."""
-    site_map, site_ids = sites.map(), list(sites.helpers)
-    ids, positions = read_users(source, site_map, options, report)
-    ranges = site_map.within(positions, options.range or 0)
-    if not (covered := sum(map(bool, ranges))):
-        logger.warning("no user is within %g metres of a site; check --range", options.range)
-    if log and log.seen("client"):
-        requests, origin = popularity.logged_requests(log, ids, report), ""
-    else:
-        requests, origin = popularity.drawn_requests(catalogue, len(ids), options), ", made up"
-    total = counted(sum(sum(asked.values()) for asked in requests), "request")
-    report.note("Crowd", f"{counted(len(ids), 'user')}, {covered:,} in range; {total}{origin}")
-    return [
-        {"id": name, "helpers": [site_ids[site] for site in near], "requests": asked}
-        for name, near, asked in zip(ids, ranges, requests, strict=True)
-    ]
-
-
-def _logged_crowd(log: Log, helpers: dict[str, Fields], report: InputReport) -> list[Fields]:
-    """Return a log's clients as users, in range of the helpers that it shows them at."""
-    clients, used = log.seen("client"), popularity.helpers_used(log)
-    if not clients or (helpers and not used):
-        raise InputError(
-            f"{log.name}: it does not say {'where its clients are' if clients else 'who asks'}; "
-            "add a trace, or --users with --sites and --range"
-        )
-    if not used:
-        report.warn(log.name, "it names no helpers, so all of its clients share one, h1")
-        helpers["h1"], used = {}, {client: ["h1"] for client in clients}
-    ids = [log.clients[client] for client in clients]
-    report.note("Crowd", f"the log's {counted(len(ids), 'client')}")
-    requests = popularity.logged_requests(log, ids, report)
-    return [
-        {"id": name, "helpers": used.get(client, []), "requests": asked}
-        for name, client, asked in zip(ids, clients, requests, strict=True)
-    ]
-
-
-def _all_demand(users: list[Fields], catalogue: Catalogue) -> int:
-    asked = (item for user in users for item in user["requests"].items())
-    return min(sum(catalogue.sizes[file] * count for file, count in asked), MAX_BYTES)
 
 
 def _describe_caches(helpers: list[Fields]) -> str:

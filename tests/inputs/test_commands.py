@@ -109,5 +109,5 @@ def test_the_published_schema_is_current_and_fits_the_format(kind):
     validator.check_schema(schema)
     sample = json.loads((SAMPLES / f"{kind}-1.json").read_bytes())
     validator.validate(sample)
-    assert not validator.is_valid(sample | {"format": 2})
+    assert not validator.is_valid(sample | {"format": 3})
     assert not validator.is_valid(sample | {"misspelt": 1})

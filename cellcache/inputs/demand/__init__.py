@@ -6,7 +6,7 @@
     ranges          which answers with 206 are one request
     request_logs    all of those in turn, and each file's size: a `Log`
 
-From a `Log`, `popularity` counts who asks for what, for `learn`, and `timeline` puts the requests
-in order of time, for `simulate` and `replay`. With no log, `catalogue` makes files up or lists a
-folder's, and `zipf` gives them a popularity.
+From a `Log`, `popularity` counts who asks for what and `crowd` makes users of that, for `learn`.
+`timeline` puts the requests in order of time, for `simulate` and `replay`. With no log, `catalogue`
+makes files up or lists a folder's, and `zipf` gives them a popularity.
 """

@@ -60,6 +60,7 @@ class LogRows:
         for name in presence.trace.users if presence else ():
             self.clients.number(name)
         self.frames: list[pl.DataFrame] = []
+        self.count = 0
         self.lack_of_sizes: InputError | None = None
 
     def add(self, table: Table) -> None:
@@ -67,10 +68,12 @@ class LogRows:
         note_columns("Request", table, columns, self._report)
         read = batches(table, columns, self._options, self._report)
         if self._timed:
-            self.frames += [self._requests(rows, time) for rows, [time] in with_times(read, "time")]
+            frames = [self._requests(rows, time) for rows, [time] in with_times(read, "time")]
         else:
-            self.frames += [self._requests(rows, None) for rows in read]
-        if sum(frame.height for frame in self.frames) > limits.MAX_ROWS:
+            frames = [self._requests(rows, None) for rows in read]
+        self.count += sum(frame.height for frame in frames)
+        self.frames += frames
+        if self.count > limits.MAX_ROWS:
             raise InputError(f"{table.name}: past the limit of {limits.MAX_ROWS:,} requests")
 
     def _columns(self, table: Table) -> dict[str, Column]:

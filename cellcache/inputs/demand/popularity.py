@@ -1,12 +1,15 @@
 """Who asks for what: popularity at single helpers, and the requests of a crowd."""
 
 from collections import Counter
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from cellcache.config.errors import InputError
-from cellcache.config.limits import MAX_ENTRIES
+from cellcache.config.limits import MAX_BYTES, MAX_ENTRIES
 from cellcache.inputs.demand.catalogue import Catalogue
 from cellcache.inputs.demand.request_logs import Log
 from cellcache.inputs.options import LearnOptions
@@ -18,11 +21,8 @@ _FEW = 100  # requests; fewer say little about the taste of a place
 
 def local_popularity(log: Log, report: InputReport) -> dict[str, dict[str, float]]:
     """Return the popularity at each helper where the log places any requests."""
-    files = list(log.catalogue.sizes)
-    placed = log.requests.filter(pl.col("helper") != NONE, pl.col("count") > 0)
-    popularity: dict[str, dict[str, float]] = {}
-    for helper, file, count in _totals(placed, "helper").iter_rows():
-        popularity.setdefault(log.helpers[helper], {})[files[file]] = count
+    by_helper = _totals(log, log.requests["helper"].to_numpy(), len(log.helpers), whole=False)
+    popularity = {name: own for name, own in zip(log.helpers, by_helper, strict=True) if own}
     if popularity:
         report.note("Own popularity", counted(len(popularity), "helper"))
     if thin := [helper for helper, counts in popularity.items() if sum(counts.values()) < _FEW]:
@@ -46,14 +46,7 @@ def logged_requests(log: Log, users: list[str], report: InputReport) -> list[dic
         user[clients] = np.arange(len(clients)) % len(users)
     if strangers := int((user[client] == NONE).sum()):
         report.warn(log.name, f"the crowd lacks {counted(strangers, 'request')} of other clients")
-    totals = _totals(log.requests.with_columns(user=user[client]), "user")
-    if (totals["count"] % 1 != 0).any():
-        raise InputError(f"{log.name}: a user's count of requests must be a whole number")
-    files = list(log.catalogue.sizes)
-    requests: list[dict[str, int]] = [{} for _ in users]
-    for number, file, count in totals.filter(pl.col("user") != NONE, pl.col("count") > 0).rows():
-        requests[number][files[file]] = int(count)
-    return requests
+    return _totals(log, user[client], len(users), whole=True)
 
 
 def drawn_requests(catalogue: Catalogue, users: int, options: LearnOptions) -> list[dict[str, int]]:
@@ -75,5 +68,24 @@ def helpers_used(log: Log) -> dict[int, list[str]]:
     return used
 
 
-def _totals(requests: pl.DataFrame, by: str) -> pl.DataFrame:
-    return requests.group_by(by, "file").agg(pl.col("count").sum()).sort(by, "file")
+def _totals(log: Log, owner: NDArray[np.integer], owners: int, whole: bool) -> list[dict[str, Any]]:
+    """Return the requests of each helper or user, by file. `owner` is each request's, or NONE."""
+    files, count = np.array(list(log.catalogue.sizes), object), log.requests["count"].to_numpy()
+    is_counted = (owner != NONE) & (count > 0)
+    pair = (owner.astype(np.int64) * len(files) + log.requests["file"].to_numpy())[is_counted]
+    totals: NDArray[Any]
+    if (count == 1).all():  # as in any server's log; this is several times as fast
+        pairs, totals = np.unique(pair, return_counts=True)
+    else:
+        pairs, which = np.unique(pair, return_inverse=True)
+        totals = np.bincount(which, count[is_counted])
+    if whole and (totals % 1).any():
+        raise InputError(f"{log.name}: a user's count of requests must be a whole number")
+    if whole and totals.max(initial=0) > MAX_BYTES:
+        raise InputError(f"{log.name}: a user's count of requests is past the limit of 2^62")
+    totals = totals.astype(np.int64 if whole else float, copy=False)
+    ends = np.searchsorted(pairs, np.arange(owners + 1) * len(files)).tolist()
+    names = files[pairs % len(files)]
+    return [
+        dict(zip(names[a:b].tolist(), totals[a:b].tolist(), strict=True)) for a, b in pairwise(ends)
+    ]

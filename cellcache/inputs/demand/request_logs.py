@@ -39,7 +39,8 @@ class Log:
 
     def seen(self, column: str) -> list[int]:
         """Return the clients or helpers that have any request, in the order of their first."""
-        return [n for n in self.requests[column].unique(maintain_order=True) if n != NONE]
+        numbers = self.requests[column].unique(maintain_order=True)
+        return numbers.filter(numbers != NONE).to_list()
 
 
 def read_log(
@@ -66,7 +67,7 @@ def read_log(
     names = list(dict.fromkeys(names)) or ["the log"]
     name = names[0] if len(names) == 1 else f"the log in {some(names, 2)}"
     report.warn_of_skipped()
-    if not sum(frame.height for frame in rows.frames):
+    if not rows.count:
         raise InputError(f"{name}: it holds no GET request that was answered with 200, 206 or 304")
     report.progress("Counting the requests")
     requests, files = _by_file(rows, content, name, report)

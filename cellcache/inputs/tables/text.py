@@ -126,17 +126,17 @@ def _lines(chunks: Iterator[bytes], path: Path) -> Iterator[bytes]:
     """Cut at line ends. A block waits for the next, so that an unended last line can join it."""
     block = rest = b""
     for chunk in chunks:
-        data = rest + chunk
-        if b"\r" in data:  # a last one waits, since its line feed may be in the next chunk
-            waiting = b"\r" if data.endswith(b"\r") else b""
-            data = data.removesuffix(b"\r").replace(b"\r\n", b"\n").replace(b"\r", b"\n") + waiting
-        end = data.rfind(b"\n") + 1
-        rest = data[end:]
-        if _has_long_line(data):
+        if b"\r" in chunk or rest.endswith(b"\r"):
+            data, rest = rest + chunk, b""
+            waiting = b"\r" if data.endswith(b"\r") else b""  # its line feed may be the next byte
+            chunk = data.removesuffix(b"\r").replace(b"\r\n", b"\n").replace(b"\r", b"\n") + waiting
+        if end := chunk.rfind(b"\n") + 1:
+            if block:
+                yield block
+            block, rest = rest + memoryview(chunk)[:end], b""
+        rest += chunk[end:]
+        if _has_long_line(block) or _has_long_line(rest):
             raise InputError(f"{path}: a line is past the limit of {limits.MAX_LINE_BYTES:,} bytes")
-        if end and block:
-            yield block
-        block = data[:end] or block
     rest = rest.rstrip(b"\r\x1a")  # DOS ends a file with ^Z
     yield block + rest + b"\n" if rest else block
 

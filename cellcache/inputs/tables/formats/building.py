@@ -32,10 +32,10 @@ def numbered_lines(blocks: Iterable[bytes]) -> Iterator[pl.DataFrame]:
 
 
 def matched(lines: pl.DataFrame, patterns: Sequence[str], fault: str) -> pl.DataFrame:
-    """Return the named groups of the first pattern that each line fits, and `fault` if none.
+    """Add the named groups of the first pattern that each line fits, or `fault` if none.
 
     A pattern that leaves no choice at any character runs several times as fast as another. So
-    list a strict one for the usual lines, and then a generous one, which must have every group.
+    list a strict one for the usual lines, and then a generous one for the rest.
     """
     parts = []
     for pattern in patterns:
@@ -46,11 +46,11 @@ def matched(lines: pl.DataFrame, patterns: Sequence[str], fault: str) -> pl.Data
             frame = frame.filter(pl.col("fits").is_not_null())
         else:
             lines = lines.clear()
-        parts.append(frame.drop("text", "fits"))
+        parts.append(frame.drop("fits"))
         if not lines.height:
             break
     lines = lines.filter(pl.col("text").str.contains(r"[^\s\x00\ufeff]"))
-    parts.append(lines.select("line", fault=pl.repeat(fault, pl.len())))
+    parts.append(lines.with_columns(fault=pl.repeat(fault, pl.len())))
     rows = pl.concat(parts, how="diagonal")
     return rows if rows["line"].is_sorted() else rows.sort("line")
 

@@ -35,12 +35,17 @@ _ANY_ENTRY = (
     rf'(?:{_SENDERS})\[(?<time>[^\]]+)\] "(?<method>[^ "]*) ?(?<url>(?:\\.|[^\\])*?)'
     r'(?: HTTP/[\d.]+)?" (?<status>\d{3}) (?<bytes>\d+|-)'
 )
-_LATER_FIELDS = (
-    rf'(?: "(?<referer>{QUOTED})" "(?<user_agent>{QUOTED})"'
-    rf'(?: "(?<forwarded_for>-|{_ADDRESSES})")?)?(?:\s+(?<extra_fields>.*))?$'
-)
+_LATER = {  # the fields after the size. To split at quotes is much quicker than a pattern.
+    "referer": pl.col("text").str.split_exact('"', 4).struct[3],
+    "user_agent": pl.col("text").str.split_exact('"', 6).struct[5],
+    "forwarded_for": (pl.col("text").str.split_exact('"', 8).struct[7]).str.extract(
+        f"^(?:-|{_ADDRESSES})$", 0
+    ),
+    "extra_fields": pl.col("text").str.extract(
+        rf'" \d{{3}} \S+(?: "{QUOTED}" "{QUOTED}"(?: "(?:-|{_ADDRESSES})")?)?(?:$| (.*))'
+    ),
+}
 _COMMON = ("client", "time", "method", "url", "status", "bytes")
-_LATER = ("referer", "user_agent", "forwarded_for", "extra_fields")
 _OTHER_FORMS = "; --log-format takes the server's own format"
 
 _SQUID = ("time", "elapsed", "client", "result", "status", "bytes", "method", "url", "extra_fields")
@@ -62,7 +67,7 @@ def common_log(text: Text, _: Roles) -> Iterator[Table]:
     """Common Log Format and all that extends it, before the client or after the size."""
 
     def parse(lines: pl.DataFrame, titles: Sequence[str]) -> pl.DataFrame:
-        rows = _entries(lines, with_later_fields=bool(set(titles) & set(_LATER)))
+        rows = _entries(lines, titles)
         if "first" not in rows.columns:
             return rows
         return rows.with_columns(
@@ -70,7 +75,7 @@ def common_log(text: Text, _: Roles) -> Iterator[Table]:
             host=pl.coalesce("host", "site", "first" if has_hosts else None),
         )
 
-    top = _entries(next(numbered_lines([text.head.encode()])), with_later_fields=True)
+    top = _entries(next(numbered_lines([text.head.encode()])), list(_LATER))
     seen = {column.name: column.drop_nulls().n_unique() for column in top}
     has_hosts = bool(seen.get("host"))  # which are addresses when a client gives no name
     # There are more clients than proxies.
@@ -79,11 +84,11 @@ def common_log(text: Text, _: Roles) -> Iterator[Table]:
     yield line_table(text.name, header, numbered_lines(text.blocks()), parse, OWN_TIMES)
 
 
-def _entries(lines: pl.DataFrame, with_later_fields: bool) -> pl.DataFrame:
+def _entries(lines: pl.DataFrame, titles: Sequence[str]) -> pl.DataFrame:
     usual = [f"^{_USUAL_ENTRY}", rf"^(?<host>[a-z][a-z0-9-]*\.[^ ,]+) {_USUAL_ENTRY}"]
-    end = _LATER_FIELDS if with_later_fields else r"(?:[ \t]|$)"
-    patterns = [entry + end for entry in (*usual, _ANY_ENTRY)]
-    return matched(lines, patterns, f"it is not in Common Log Format{_OTHER_FORMS}")
+    patterns = [rf"{entry}(?:[ \t]|$)" for entry in (*usual, _ANY_ENTRY)]
+    rows = matched(lines, patterns, f"it is not in Common Log Format{_OTHER_FORMS}")
+    return rows.with_columns(**{title: _LATER[title] for title in titles if title in _LATER})
 
 
 def squid_log(text: Text, _: Roles) -> Iterator[Table]:
