@@ -1,7 +1,7 @@
 """A helper's contents under `guided` and `prefetch`: the policy's cache, as a store needs it."""
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 
 from cellcache.agents.contents import Contents
 from cellcache.planning.policies.exchange import Forecast, Vicinity, alone
@@ -9,6 +9,8 @@ from cellcache.planning.policies.guided import GuidedCache
 
 MAX_REPEATS = 10**6
 """One message's requests for a file count for no more than this, so that a report can hold them."""
+SHUN_ROUNDS = 30
+"""A file that could not be fetched ahead is left alone so long: each try evicts others."""
 DIRECT_MEMORY = 200
 """The share of direct clients is judged by about so many of the latest requests."""
 
@@ -22,8 +24,7 @@ class LearnedContents(Contents):
         self.cache = cache
         self.is_saved = False
         """Nothing has been learned since this was last set."""
-        self.unavailable: set[str] = set()
-        """Files that were to be fetched ahead and could not be, until this is cleared."""
+        self._shunned: dict[str, int] = {}  # fills that failed, and for how many rounds more
         self._direct_share = 0.0
         self._ahead: set[str] = set()  # the latest fills, but for those that were asked for since
         self.holdings = self._shares = dict[str, float]()
@@ -49,13 +50,14 @@ class LearnedContents(Contents):
         self.cache.hit(file, size, time.time())
 
     def offer(self, file: str, size: int) -> Iterable[str]:
+        self._shunned.pop(file, None)
         return self._mirror(self.cache.miss(file, size, time.time())) if size else ()
 
     def forget(self, file: str) -> Iterable[str]:
         if file not in self._shares:
             return ()
         if file in self._ahead:
-            self.unavailable.add(file)
+            self._shunned[file] = SHUN_ROUNDS
         self.cache.drop(file)
         return self._mirror([file])
 
@@ -77,7 +79,8 @@ class LearnedContents(Contents):
         if self._direct_share > 0.5:  # such clients gain nothing from what the neighbours hold
             begun_here = float(vicinity.catchment.shares[0].sum())
             vicinity = vicinity.model_copy(update={"catchment": alone(begun_here), "stocks": []})
-        self.cache.follow(forecast)
+        self._shunned = {file: left - 1 for file, left in self._shunned.items() if left}
+        self.cache.follow(_without(forecast, self._shunned) if self._shunned else forecast)
         self.cache.see(vicinity)
 
     def fill(self) -> Iterable[str]:
@@ -95,3 +98,13 @@ class LearnedContents(Contents):
             elif file in self._shares:
                 del self._shares[file], self._sizes[file]
         return files
+
+
+def _without(forecast: Forecast, files: Container[str]) -> Forecast:
+    kept = [place for place, file in enumerate(forecast.files) if file not in files]
+    rest = {
+        "files": [forecast.files[place] for place in kept],
+        "sizes": forecast.sizes[kept],
+        "shares": forecast.shares[kept],
+    }
+    return forecast.model_copy(update=rest)

@@ -68,8 +68,7 @@ class Learner:
         """Take a step of a round. Return our part of the reply, and the saving to be done."""
         contents = self._contents or self._start()
         if guidance.forecast is None or guidance.vicinity is None:
-            unavailable, contents.unavailable = sorted(contents.unavailable), set()
-            return {"demand": contents.cache.report(time.time()), "unavailable": unavailable}, []
+            return {"demand": contents.cache.report(time.time())}, []
         contents.follow(guidance.forecast, guidance.vicinity)
         before = contents.cache.fill_bytes
         if guidance.prefetch:

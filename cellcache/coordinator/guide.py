@@ -100,9 +100,6 @@ class Guide:
                 self.forecaster.take(helper.id, reply.demand)
             else:
                 self.forecaster.leave(helper.id)
-        for reply in reports.values():
-            for file in reply.unavailable or ():
-                self.forecaster.forget(file)
 
     def save(self) -> None:
         if self._save:
