@@ -9,17 +9,17 @@ import typer
 from cellcache.cli import options as opt
 from cellcache.cli import solver_options as solver
 from cellcache.cli.console import print_json, progress
-from cellcache.cli.evaluate import MoreTraces, Traces, all_traces, show
-from cellcache.cli.results import check_destination
+from cellcache.cli.evaluate import MoreTraces, Traces, all_traces
+from cellcache.cli.results import check_destination, name_files, show, warn_once
 from cellcache.cli.trace_options import with_trace_options
 from cellcache.config.errors import InputError
 from cellcache.inputs.loading import load
 from cellcache.inputs.options import TraceOptions
-from cellcache.planning.mobility.solvers import SOLVERS as STORAGE
-from cellcache.planning.routing.solvers import SOLVERS as ROUTING
 from cellcache.studies.results import picture_format
 from cellcache.studies.sweeps import PARAMETERS, ZIPF_SHIFT
 from cellcache.studies.tables import tables
+
+log = logging.getLogger(__name__)
 
 
 def _option(name: str, metavar: str | None, help: str, panel: str | None = None) -> Any:
@@ -27,10 +27,10 @@ def _option(name: str, metavar: str | None, help: str, panel: str | None = None)
 
 
 Storage = Annotated[
-    list[str] | None, _option("--storage", "NAME,...", f"Of {', '.join(STORAGE)}.", "Solvers")
+    list[str] | None, _option("--storage", "NAME,...", solver.STORAGE_HELP, "Solvers")
 ]
 Routing = Annotated[
-    list[str] | None, _option("--routing", "NAME,...", f"Of {', '.join(ROUTING)}.", "Solvers")
+    list[str] | None, _option("--routing", "NAME,...", solver.ROUTING_HELP, "Solvers")
 ]
 TimeLimit = Annotated[
     float | None,
@@ -46,7 +46,8 @@ Sweeps = Annotated[
     _option(
         "--sweep",
         "NAME[=VALUE,...]",
-        f"Vary one of {', '.join(PARAMETERS)}, like cache=1%,5%. Repeat it for more panels.",
+        f"Vary one of {', '.join(PARAMETERS)}, like cache=1%,5% or cache=50MB,2GB. "
+        "Repeat it for more panels.",
         "Sweeps",
     ),
 ]
@@ -85,14 +86,17 @@ def command(
     check_destination(plot, *inputs, *filter(None, [csv]))
     if plot:
         picture_format(plot)
-    _warn_once()
+    warn_once()
+    sweeps = named_sweeps(sweep or [])
+    if zipf_shift != ZIPF_SHIFT and not (figure_3 or "zipf" in sweeps):
+        log.warning("--zipf-shift has no effect without --sweep zipf or --figure-3")
     with progress() as bars:
         bar = bars.add_task("Reading", total=None)
         comparison = compare(
             load(scenario),
             storage=",".join(storage or ()),
             routing=",".join(routing or ()),
-            sweeps=named_sweeps(sweep or []),
+            sweeps=sweeps,
             figure_3=figure_3,
             zipf_shift=zipf_shift,
             time_limit=time_limit,
@@ -112,19 +116,7 @@ def command(
         comparison.save_csv(csv)
     if plot:
         comparison.save_plot(plot)
-
-
-def _warn_once() -> None:
-    """A sweep would repeat the scenario's warnings at every point."""
-    said: set[str] = set()
-
-    def is_new(record: logging.LogRecord) -> bool:
-        new = record.getMessage() not in said
-        said.add(record.getMessage())
-        return new
-
-    for handler in logging.getLogger("cellcache").handlers:
-        handler.addFilter(is_new)
+    name_files([csv, plot], "--csv and --plot save the figures", json=json)
 
 
 def named_sweeps(given: list[str]) -> dict[str, str | None]:

@@ -1,24 +1,30 @@
 """`cellcache evaluate`."""
 
-from collections.abc import Iterable
+import logging
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from cellcache.cli import options as opt
-from cellcache.cli.console import out, print_json, print_table, progress
-from cellcache.cli.results import figure_rows
+from cellcache.cli.console import print_json
+from cellcache.cli.results import show, warn_once, working
 from cellcache.cli.trace_options import with_trace_options
 from cellcache.config.errors import InputError
 from cellcache.config.plan import Plan
+from cellcache.config.scenario import Scenario
 from cellcache.inputs.loading import load
 from cellcache.inputs.options import TraceOptions
-from cellcache.studies.tables import TextTable
+from cellcache.planning.progress import report
+from cellcache.studies.headline import baseline
+
+log = logging.getLogger(__name__)
+
+_PANEL = "The thesis's bounds"
 
 
 def _constant(name: str, help: str) -> Any:
-    return typer.Option(name, metavar="NUMBER", help=help, rich_help_panel="The thesis's bounds")
+    return typer.Option(name, metavar="NUMBER", help=help, rich_help_panel=_PANEL)
 
 
 PlanFile = Annotated[Path, typer.Argument(metavar="PLAN", help="A plan's JSON file.")]
@@ -28,10 +34,22 @@ Traces = Annotated[
 ]
 # An option takes one value, so the rest of `--trace *.csv` arrives as arguments.
 MoreTraces = Annotated[list[Path] | None, typer.Argument(hidden=True, metavar="TRACE")]
-Seed = Annotated[int, opt.setting("seed", "For walks that are too many to list.", "N")]
+Seed = Annotated[
+    int, opt.setting("seed", "Chooses the sample, if walks are too many to list.", "N")
+]
+Theory = Annotated[
+    bool,
+    typer.Option(
+        "--theory",
+        help="Also show chain E, the Chernoff bound (12) and Table I. The options below imply it.",
+        rich_help_panel=_PANEL,
+    ),
+]
 Alpha = Annotated[float, _constant("--alpha", "How often the root of chain E starts a request.")]
 C = Annotated[float, _constant("--c", "The constant of the bound (12).")]
 Epsilon = Annotated[float, _constant("--epsilon", "For rows 2 and 6 of Table I.")]
+
+ALPHA, CONSTANT, EPSILON = 0.5, 1.0, 0.01
 
 
 @with_trace_options
@@ -42,20 +60,23 @@ def command(
     *,
     trace: Traces = None,
     seed: Seed = 0,
-    alpha: Alpha = 0.5,
-    c: C = 1.0,
-    epsilon: Epsilon = 0.01,
+    theory: Theory = False,
+    alpha: Alpha = ALPHA,
+    c: C = CONSTANT,
+    epsilon: Epsilon = EPSILON,
     json: opt.Json = False,
     trace_options: TraceOptions,
 ) -> None:
     """Check a plan, and judge it on the scenario's model and on real walks."""
     from cellcache.studies.evaluate import evaluate
-    from cellcache.studies.explanation import explanation
+    from cellcache.studies.explanation import explanation, theory_tables
 
     traces = all_traces(trace, more_traces)
-    with progress() as bars:
-        bars.add_task("Judging", total=None)
+    warn_once()
+    with working(f"Reading {scenario} and {plan}"):
         model, judged = load(scenario), Plan.read(plan)
+        _warn_of_idle_constants(model, alpha, c, epsilon)
+        report("Judging the plan")
         if fault := next(judged.faults(model), None):  # here, to name the files
             raise InputError(f"{plan} does not fit {scenario}: {fault}")
         evaluation = evaluate(
@@ -72,11 +93,18 @@ def command(
         fields = evaluation.model_dump().items()
         print_json({name: value for name, value in fields if value is not None})
         return
-    rows = [list(row) for row in figure_rows(evaluation)]
-    if (on_trace := evaluation.trace_failure_probability) is not None:
-        row = [f"  on the trace's {evaluation.trace_walks:,} walks", f"{on_trace:.4f}"]
-        rows.insert(2 if evaluation.failure_interval else 1, row)
-    show([TextTable("", ["Figure", "Value"], rows, []), *explanation(evaluation, judged)])
+    with working("Working out the baseline"):
+        tables = list(explanation(model, judged, evaluation, baseline(model)))
+    if theory or (alpha, c, epsilon) != (ALPHA, CONSTANT, EPSILON):
+        tables += theory_tables(evaluation, judged)
+    show(tables)
+
+
+def _warn_of_idle_constants(scenario: Scenario, alpha: float, c: float, epsilon: float) -> None:
+    if scenario.mobility is None and (alpha, c) != (ALPHA, CONSTANT):
+        log.warning("--alpha and --c have no effect: the scenario has no moving users")
+    if scenario.users is None and epsilon != EPSILON:
+        log.warning("--epsilon has no effect: the scenario has no crowd")
 
 
 def all_traces(named: list[Path] | None, more: list[Path] | None) -> list[Path]:
@@ -84,16 +112,3 @@ def all_traces(named: list[Path] | None, more: list[Path] | None) -> list[Path]:
     if more and not named:
         raise InputError(f"{more[0]}: one argument too many; if it is a trace, put --trace first")
     return [*(named or ()), *(more or ())]
-
-
-def show(tables: Iterable[TextTable]) -> None:
-    """Print tables with their notes, and a blank line between them."""
-    for index, table in enumerate(tables):
-        if index:
-            out.print()
-        if table.title:  # on a line of its own, since rich would wrap it to a narrow table
-            out.print(table.title, style="italic", soft_wrap=True)
-        if table.rows:
-            print_table(table.header, table.rows)
-        for note in table.notes:
-            out.print(note, soft_wrap=True)

@@ -1,5 +1,6 @@
 """Reading and writing the JSON documents that users keep: scenarios, plans and state."""
 
+import gc
 import gzip
 import json
 import os
@@ -20,6 +21,8 @@ from cellcache.config.limits import FREE_EXPANSION_BYTES, MAX_DOCUMENT_BYTES, MA
 StrPath = str | os.PathLike[str]
 M = TypeVar("M", bound=BaseModel)
 
+_TABLES = {".csv", ".tsv", ".txt", ".log", ".jsonl", ".xlsx", ".parquet"}
+
 
 class Model(BaseModel):
     """An immutable record that refuses unknown fields, since those are usually misspelt."""
@@ -32,6 +35,8 @@ class Document(Model):
 
     FORMATS: ClassVar[tuple[int, ...]] = (1,)
     """The versions that can be read."""
+    CURE: ClassVar[str] = ""
+    """What to tell a user who gives a table or a log in the place of this document."""
 
     format: int = 1
 
@@ -48,14 +53,41 @@ class Document(Model):
 
     @classmethod
     def read(cls, path: StrPath) -> Self:
-        """Read and check a JSON file."""
+        """Read and check a JSON file.
+
+        Args:
+            path: The file. It may be gzipped, and in UTF-8, UTF-16 or UTF-32.
+
+        Returns:
+            The document, in whichever known format the file has.
+
+        Raises:
+            InputError: The file cannot be read, is past a limit, or has a wrong field. The
+                message names the file and the cause.
+        """
         try:
-            return cls.model_validate(_read_json(Path(path)))
+            with _without_collection():
+                return cls.model_validate(_read_json(Path(path)))
         except ValidationError as error:
             raise InputError(f"{path}: {explain(error)}") from None
+        except InputError:
+            if (
+                cls.CURE
+                and _TABLES & set(Path(str(path).lower()).suffixes)
+                and Path(path).is_file()
+            ):
+                raise InputError(f"{path}: this is a table or a log, {cls.CURE}") from None
+            raise
 
     def save(self, path: StrPath) -> None:
-        """Write the document as JSON, gzipped if the name ends in `.gz`, and atomically."""
+        """Write the document as JSON. An old file is replaced only once the new one is whole.
+
+        Args:
+            path: The file. It is gzipped if its name ends in `.gz`.
+
+        Raises:
+            InputError: The file cannot be written, or its name ends in `.toml`.
+        """
         if Path(path).suffix.lower() == ".toml":
             raise InputError(f"{path}: cellcache writes JSON, so end the name in .json")
         data = self.model_dump_json(exclude_none=True).encode() + b"\n"
@@ -134,6 +166,18 @@ def read_text(path: StrPath) -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line} is not UTF-8 text; save the file as UTF-8") from None
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Pause the garbage collector, which would go over a million new files again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _read_json(path: Path) -> Any:

@@ -4,7 +4,14 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
-from pydantic import Field, PlainSerializer, PlainValidator, TypeAdapter, ValidationInfo
+from pydantic import (
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    TypeAdapter,
+    ValidationInfo,
+    model_validator,
+)
 
 from cellcache.config.allocation import BundledAllocation, BundleTables
 from cellcache.config.allocation import Fraction as Fraction
@@ -58,19 +65,31 @@ class Figures(Model):
     macro_bytes_lower_bound: int | None = Field(None, ge=0)
 
     def figures(self) -> dict[str, object]:
-        """Return the figures that are present, by name."""
+        """Return the figures that are present, by name, as `--json` prints them."""
         return self.model_dump(include=set(Figures.model_fields), exclude_none=True)
 
 
 class Plan(Figures, Document):
-    """What each helper stores, where each request goes, and what that achieves."""
+    """What each helper stores, where each request goes, and what that achieves.
+
+    Get one from `cellcache.plan`, `cellcache.run` or `Plan.read`. `allocation[helper][file]` is
+    a stored fraction in either format; format 2 keeps it by bundle, and so stays small.
+    """
 
     FORMATS = (1, 2)
+    CURE = "not a plan. `cellcache plan SCENARIO --out FILE` writes one."
 
     allocation: Allocated
     """The stored fraction by helper and file id. In format 1 these are plain dicts."""
     routes: list[Route] | None = None
     """Requests with no route go to the macro station."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _not_a_scenario(cls, data: Any) -> Any:
+        if isinstance(data, dict) and "files" in data and "allocation" not in data:
+            raise ValueError(f"this is a scenario, {cls.CURE}")
+        return data
 
     def faults(self, scenario: Scenario) -> Iterator[str]:
         """Check the plan against a scenario's constraints. Its figures are not checked.

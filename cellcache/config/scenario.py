@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Container, Iterable
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -88,7 +88,13 @@ class User(Model):
 
 
 class Scenario(Document):
-    """Everything that a plan is made from."""
+    """Everything that a plan is made from: files, helpers, and moving users or a crowd or both.
+
+    Build one from keywords, or with `cellcache.load`, `cellcache.learn` or `Scenario.read`.
+    Keywords that are wrong, or that contradict each other, raise pydantic's `ValidationError`.
+    """
+
+    CURE = "not a scenario. `cellcache learn` makes a scenario from traces and request logs."
 
     files: list[File] = Field(min_length=1, max_length=limits.MAX_FILES)
     popularity: Popularity | None = None
@@ -106,6 +112,26 @@ class Scenario(Document):
             files > limits.MAX_LISTED_FILES
             or files * len(self.helpers) > limits.MAX_LISTED_HELPERS_TIMES_FILES
         )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _worth_checking(cls, data: Any) -> Any:
+        """Refuse a plan, or a list that is too long, before millions of items are looked at."""
+        if not isinstance(data, dict):
+            return data
+        if "allocation" in data and "files" not in data:
+            raise ValueError(
+                "this is a plan, not a scenario. Give the scenario that it was made from; "
+                "a command that takes both takes the scenario first."
+            )
+        for field, most in (
+            ("files", limits.MAX_FILES),
+            ("helpers", limits.MAX_HELPERS),
+            ("users", limits.MAX_USERS),
+        ):
+            if isinstance(items := data.get(field), list) and len(items) > most:
+                raise ValueError(f"{field}: {len(items):,} are past the limit of {most:,} {field}")
+        return data
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -46,11 +46,29 @@ def compare(
     trace: Any = None,
     **trace_options: Any,
 ) -> Comparison:
-    """Run the named solvers, or all, on the scenario or at each value of each sweep.
+    """Run solvers side by side, on the scenario or at each value of each sweep.
 
-    `sweeps` is like `{"cache": ["1%", "5%"], "deadline": None}`, where None stands for the usual
-    values. `figure_3` sweeps cache size and Zipf shape about the thesis's setting. `progress` is
-    told the runs done, the runs in all, and what runs next. `trace` is as for `evaluate`.
+    Args:
+        scenario: What to solve.
+        storage: Solvers for moving users, as a list or with commas between them.
+        routing: Solvers for the crowd. If neither kind is named, all that apply are run.
+        sweeps: What to vary, like `{"cache": ["1%", "5%"], "deadline": None}`. None stands for
+            the usual values. The others are `zipf`, `bandwidth` and `load`.
+        figure_3: Sweep cache size and Zipf shape about the setting of the thesis's Fig. 3.
+        zipf_shift: The shift of the Zipf-Mandelbrot popularity in a `zipf` sweep.
+        time_limit: Seconds for each run, or infinity. Without it, the default solvers run to
+            their end and the others get 10 seconds.
+        seed: The source of every random choice.
+        progress: Called before each run with the runs done, the runs in all, and what is next.
+        trace: Real walks on which storage solvers are judged too, as for `evaluate`.
+        **trace_options: How to read the trace and which part to take, as for `learn`.
+
+    Returns:
+        A row for each solver at each point. A solver that refuses has a row with its reason.
+
+    Raises:
+        InputError: A solver, sweep or option is unknown or does not suit the scenario, or the
+            trace cannot be read.
     """
     Options(time_limit=time_limit, seed=seed)  # checks them
     if not 0 <= zipf_shift < math.inf:

@@ -3,23 +3,53 @@
 import math
 from collections.abc import Iterator
 
-from cellcache.config.plan import Plan
+from cellcache.config.plan import Figures, Plan
+from cellcache.config.scenario import Scenario
 from cellcache.config.units import format_size
 from cellcache.planning.mobility.analysis import Analysis
 from cellcache.planning.routing.causes import Traffic
 from cellcache.planning.routing.reduction.guarantees import Guarantee
-from cellcache.studies.evaluate import Evaluation, macro_ratio
-from cellcache.studies.tables import TextTable
+from cellcache.studies.evaluate import Evaluation, macro_ratio, proven_bounds
+from cellcache.studies.headline import headline
+from cellcache.studies.tables import TextTable, percent
 
 
-def explanation(evaluation: Evaluation, plan: Plan) -> Iterator[TextTable]:
-    """Yield the tables that apply to the scenario."""
-    if evaluation.analysis:
-        yield _section_v(evaluation.analysis)
+def explanation(
+    scenario: Scenario, plan: Plan, evaluation: Evaluation, popular: Figures
+) -> Iterator[TextTable]:
+    """Yield what a plan serves, beside the baseline `popular`, and why it serves no more."""
+    proven, stated = proven_bounds(scenario, evaluation), _stated_bounds(plan, evaluation)
+    better = {name: bound for name, bound in stated.items() if bound > proven[name]}
+    table = headline(scenario, evaluation.model_copy(update=proven | better), popular)
+    if (on_trace := evaluation.trace_failure_probability) is not None:
+        row = [f"  on the trace's {evaluation.trace_walks:,} walks", percent(1 - on_trace), ""]
+        table.rows.insert(1, row[: len(table.header)])
+    if better:
+        table.notes.append("The bound is the one that the plan states. It was not proved again.")
+    yield table
     if evaluation.macro_causes:
         yield _causes(evaluation.macro_causes)
+
+
+def theory_tables(evaluation: Evaluation, plan: Plan) -> Iterator[TextTable]:
+    """Yield the thesis's bounds that apply to the scenario."""
+    if evaluation.analysis:
+        yield _section_v(evaluation.analysis)
     if evaluation.guarantees:
         yield _table_i(evaluation.guarantees, _measured(evaluation, plan))
+
+
+def _stated_bounds(plan: Plan, evaluation: Evaluation) -> dict[str, float]:
+    """Return a plan's bounds, but not beside a wrong figure: those are for another scenario."""
+    bounds = {}
+    for figure, name in (
+        ("failure_probability", "failure_lower_bound"),
+        ("macro_bytes", "macro_bytes_lower_bound"),
+    ):
+        said, bound, true = getattr(plan, figure), getattr(plan, name), getattr(evaluation, figure)
+        if None not in (said, bound, true) and abs(said - true) <= 1e-9 and bound <= said:
+            bounds[name] = bound
+    return bounds
 
 
 def _section_v(analysis: Analysis) -> TextTable:
@@ -49,15 +79,18 @@ def _causes(causes: dict[str, Traffic]) -> TextTable:
         [cause.replace("_", " ").capitalize(), f"{traffic.requests:,}", format_size(traffic.bytes)]
         for cause, traffic in causes.items()
     ]
+    requests, size = (
+        sum(getattr(t, name) for t in causes.values()) for name in ("requests", "bytes")
+    )
+    rows.append(["In all", f"{requests:,}", format_size(size)])
     return TextTable("", ["Cause of macro traffic", "Requests", "Bytes"], rows, [])
 
 
 def _measured(evaluation: Evaluation, plan: Plan) -> list[str]:
     ratios = {"by range and bandwidth alone": evaluation.macro_ratio_at_most}
-    stated, macro_bytes = plan.macro_bytes_lower_bound, evaluation.macro_bytes
-    # If the plan's figure is not the one measured, its bound was for another scenario.
-    if stated is not None and macro_bytes == plan.macro_bytes and stated <= (macro_bytes or 0):
-        ratios["by the lower bound that it states"] = macro_ratio(macro_bytes or 0, stated)
+    if (stated := _stated_bounds(plan, evaluation).get("macro_bytes_lower_bound")) is not None:
+        ratio = macro_ratio(evaluation.macro_bytes or 0, int(stated))
+        ratios["by the lower bound that it states"] = ratio
     return [
         f"This plan: at most {math.ceil(ratio * 1000) / 1000:,.3f}, {why}."
         for why, ratio in ratios.items()

@@ -55,6 +55,7 @@ COLUMNS = (
     *("failure_probability", "failure_low", "failure_high", "failure_lower_bound"),
     *("trace_failure_probability", "total_bytes", "macro_requests", "macro_bytes"),
     *("macro_bytes_lower_bound", *Repaired.model_fields, "seconds", "timed_out", "refused"),
+    "total_requests",
 )
 
 

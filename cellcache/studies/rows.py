@@ -29,6 +29,7 @@ class Row(Figures):
     trace_failure_probability: float | None = None
     total_bytes: int | None = None
     """All that the crowd asks for."""
+    total_requests: int | None = None
     repair: Repaired | None = None
     seconds: float | None = None
     timed_out: bool = False

@@ -80,7 +80,8 @@ def routing_runs(scenario: Scenario, seed: int) -> SolverRuns:
         crowd = planner.ServedCrowd(result.caches, result.routes, problem, bound)
         arrays = crowd.arrays(scenario, everything, seed)
         repair = result.repair and _repaired(scenario, result.repair)
-        return arrays.figures() | {"total_bytes": problem.total_bytes, "repair": repair}
+        totals = {"total_bytes": problem.total_bytes, "total_requests": problem.total_requests}
+        return arrays.figures() | totals | {"repair": repair}
 
     return SolverRuns(partial(routing_solvers.solve, problem, seed=seed), judge)
 

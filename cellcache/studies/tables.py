@@ -24,8 +24,13 @@ class TextTable(NamedTuple):
 Column = Callable[[Row], str | None]
 
 
-def _share(value: float | None) -> str | None:
-    return None if value is None else f"{value:.4f}"
+def percent(share: float) -> str:
+    """Return a share for people to read."""
+    return f"{share:.2%}"
+
+
+def _served(missed: float | None) -> str | None:
+    return None if missed is None else percent(1 - missed)
 
 
 def _size(value: int | None) -> str | None:
@@ -33,20 +38,21 @@ def _size(value: int | None) -> str | None:
 
 
 _COLUMNS: dict[str, Column] = {
-    "Failure": lambda row: _share(row.failure_probability),
+    "Served": lambda row: _served(row.macro_share),
     "95% interval": lambda row: (
-        row.failure_interval and "{:.4f} to {:.4f}".format(*row.failure_interval)
+        row.failure_interval and "{1} to {0}".format(*map(_served, row.failure_interval))
     ),
-    "On the trace": lambda row: _share(row.trace_failure_probability),
-    "Requests": lambda row: None if row.macro_requests is None else f"{row.macro_requests:,}",
-    "Bytes": lambda row: _size(row.macro_bytes),
-    "Share of bytes": lambda row: _share(row.macro_share if row.problem == "routing" else None),
-    "Lower bound": lambda row: _share(row.macro_share_lower_bound),
+    "On the trace": lambda row: _served(row.trace_failure_probability),
+    "Bound": lambda row: _served(row.macro_share_lower_bound),
+    "Missed requests": lambda row: (
+        None if row.macro_requests is None else f"{row.macro_requests:,}"
+    ),
+    "Missed bytes": lambda row: _size(row.macro_bytes),
     "Seconds": lambda row: "refused" if row.refused else f"{row.seconds:.2f}{_mark(row)}",
 }
 _TITLES = {
-    "storage": "Moving users: failure probability",
-    "routing": "Crowd: share of bytes sent by the macro station",
+    "storage": "Moving users: share of requests served by helpers",
+    "routing": "Crowd: share of bytes served by helpers",
 }
 
 
@@ -65,22 +71,24 @@ def tables(comparison: Comparison) -> Iterator[TextTable]:
 def _side_by_side(rows: list[Row]) -> TextTable:
     columns = {name: cell for name, cell in _COLUMNS.items() if any(map(cell, rows))}
     cells = [[row.solver, *(cell(row) or "" for cell in columns.values())] for row in rows]
-    moving = rows[0].problem == "storage"
-    title = "Moving users" if moving else "Crowd: traffic to the macro station"
-    return TextTable(title, ["Solver", *columns], cells, _notes(rows))
+    notes = _notes(rows)
+    if ran := next((row for row in rows if row.total_requests), None):
+        asked = f"{ran.total_requests:,} requests, for {_size(ran.total_bytes)}"
+        notes.insert(0, f"The crowd makes {asked}. The macro station serves what is missed.")
+    return TextTable(_TITLES[rows[0].problem], ["Solver", *columns], cells, notes)
 
 
 def _along(title: str, rows: list[Row], *, on_trace: bool) -> TextTable:
     lines: dict[float | None, list[str]] = {}
     for row in rows:
         line = lines.setdefault(row.value, [format_value(row.value or 0, row.unit)])
-        share = _share(row.trace_failure_probability if on_trace else row.macro_share)
+        share = _served(row.trace_failure_probability if on_trace else row.macro_share)
         line.append(share + _mark(row) if share else "refused")
     header = [(rows[0].sweep or "").capitalize(), *dict.fromkeys(row.solver for row in rows)]
     if not on_trace and (bounds := best_bounds(rows)):
-        header.append("Lower bound")
+        header.append("Bound")
         for value, line in lines.items():
-            line.append(_share(bounds.get(value)) or "")
+            line.append(_served(bounds.get(value)) or "")
     return TextTable(title, header, list(lines.values()), [] if on_trace else _notes(rows))
 
 
@@ -131,6 +139,8 @@ def _mark(row: Row) -> str:
 def _notes(rows: list[Row]) -> list[str]:
     refusals = {row.solver: row.refused for row in reversed(rows) if row.refused}
     notes = [f"{solver} refused: {reason}" for solver, reason in reversed(refusals.items())]
+    if best_bounds(rows):
+        notes.append("The bound is proven: no plan serves more.")
     if any(row.timed_out for row in rows):
         notes.insert(0, "* The best plan at the time limit, which --time-limit sets.")
     return notes

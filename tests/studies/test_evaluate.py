@@ -124,8 +124,10 @@ def test_the_command_takes_a_glob_and_a_repeated_trace(saved, tmp_path):
     assert globbed["trace_failure_probability"] == pytest.approx(0.5)
     assert "macro_bytes" not in globbed
     shown = cellcache("evaluate", *saved, "--trace", first, "--trace", second).stdout
-    assert "on the trace's 6 walks 0.5000" in " ".join(shown.split())
-    assert "does not apply" in shown
+    assert "on the trace's 6 walks 50.00%" in " ".join(shown.split())
+    assert "This plan 90.00%" in " ".join(shown.split())
+    assert "Chain E" not in shown
+    assert "does not apply" in cellcache("evaluate", *saved, "--theory").stdout
 
 
 def test_the_command_refuses_a_plan_that_breaks_the_scenario(saved):
