@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Container, Iterable
+from operator import mul
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -171,8 +172,12 @@ class Scenario(Document):
             _known(f"helpers of user {user.id!r}", "helper", user.helpers, helpers)
             if len(set(user.helpers)) < len(user.helpers):
                 _distinct(f"helpers of user {user.id!r}", user.helpers)
-            _known(f"requests of user {user.id!r}", "file", user.requests, sizes)
-            demand += sum(sizes[file] * count for file, count in user.requests.items())
+            try:  # in one pass, since a log's crowd has millions of entries
+                demand += sum(
+                    map(mul, map(sizes.__getitem__, user.requests), user.requests.values())
+                )
+            except KeyError:
+                _known(f"requests of user {user.id!r}", "file", user.requests, sizes)
         if demand > limits.MAX_BYTES:
             raise ValueError(f"users ask for {demand:.3g} bytes, past the limit of 2^62")
         for helper in self.helpers:

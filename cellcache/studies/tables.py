@@ -74,7 +74,7 @@ def _side_by_side(rows: list[Row]) -> TextTable:
     notes = _notes(rows)
     if ran := next((row for row in rows if row.total_requests), None):
         asked = f"{ran.total_requests:,} requests, for {_size(ran.total_bytes)}"
-        notes.insert(0, f"The crowd makes {asked}. The macro station serves what is missed.")
+        notes.append(f"The crowd makes {asked}. The macro station serves what is missed.")
     return TextTable(_TITLES[rows[0].problem], ["Solver", *columns], cells, notes)
 
 

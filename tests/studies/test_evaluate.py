@@ -7,7 +7,7 @@ from cellcache.config.errors import InputError
 from cellcache.config.plan import Plan
 from cellcache.planning.planner import plan
 from cellcache.studies.evaluate import evaluate
-from cellcache.studies.explanation import explanation
+from cellcache.studies.explanation import theory_tables
 from cellcache.studies.sweeps import with_deadline
 from tests.support.cases import EXPECTED, case
 from tests.support.commands import cellcache
@@ -22,7 +22,7 @@ def saved(tmp_path):
 
 
 def notes(scenario, made):
-    tables = explanation(evaluate(scenario, made), made)
+    tables = theory_tables(evaluate(scenario, made), made)
     return "\n".join(note for table in tables for note in table.notes)
 
 
