@@ -234,7 +234,7 @@ class Coordinator(Agent):
         begun = Round(
             number=self._latest_round,
             session=self.claim.session,
-            learn=self.observer.update(self._latest_round, self.roster.offline()),
+            learn=self.observer.update(self._latest_round, self.roster.offline(), self._bundles),
             members={helper: member.status for helper, member in members.items() if member.status},
             held={helper: member.held for helper, member in members.items() if member.held},
             options=self._options,

@@ -87,7 +87,7 @@ class Refill:
     fills: Floats
     """(helpers,) the bytes that this sends to each cache."""
     is_final: bool = True
-    """False if the budget cut it short, so that the next round has more to move."""
+    """False if the budget cut it short, so that a later round may have more to move."""
 
 
 def refill(move: Move, *, budget: int | None, min_gain: float) -> Refill:
@@ -114,8 +114,7 @@ def refill(move: Move, *, budget: int | None, min_gain: float) -> Refill:
     if budget is None or fills.sum() <= budget:
         return Refill(best, fills)
     part, step = _with_leftovers(*_step_towards(move, budget))
-    fills = part.fills(step)
-    return Refill(_holding(part, step), fills, is_final=not fills.any())
+    return Refill(_holding(part, step), part.fills(step), is_final=False)
 
 
 def _step_towards(move: Move, budget: float) -> tuple[Move, Floats]:

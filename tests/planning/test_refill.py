@@ -33,7 +33,6 @@ def test_a_budget_is_kept_in_every_round_and_the_plan_is_reached_in_the_end(name
     for _ in range(30):
         done, _ = after(target, held, budget=100_000_000)
         assert done.fills.sum() <= 100_000_000
-        assert done.is_final or done.fills.any()
         held = done.arrays.plan().allocation
         losses.append(done.arrays.loss)
     assert done.is_final
