@@ -5,6 +5,9 @@ the coordinator's questions with its own mathematics, and then adopts an allocat
 keeps across restarts. `admission` serves users' requests from that allocation and the routing
 table, within the helper's rate and bandwidth, and counts them for the next report.
 
+Under `guided` and `prefetch` there is no allocation to adopt. `learner` then gives `admission`
+other `contents`, `learned_contents`, which the requests change, and reports those requests.
+
 Where the fleet has real content, `store_sync` brings the disk in step with the allocation, and
 `http_server` gives out the bytes that `admission` allows. `host` runs many helpers in one process.
 

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable
 
 from cellcache.agents.admission import Admission
+from cellcache.agents.learner import Learner, LearnerState
 from cellcache.agents.participant import Participant, rank
 from cellcache.agents.state import HelperState
 from cellcache.broker.agent import Actions, Agent, StatusClaim
@@ -12,6 +13,7 @@ from cellcache.broker.bundlings import Bundlings
 from cellcache.broker.messages.base import Message
 from cellcache.broker.messages.bundles import BundleChanges, SharedCatalogue
 from cellcache.broker.messages.delivery import Inventory, OriginStatus
+from cellcache.broker.messages.guidance import ABILITY
 from cellcache.broker.messages.requests import Observations, Requests, Responses
 from cellcache.broker.messages.rounds import Allocation, Proposal, Routes, Statistics
 from cellcache.broker.messages.statuses import Drain, HelperStatus
@@ -34,6 +36,8 @@ class HelperAgent(Agent):
         heartbeat: float = 10,
         state: HelperState | None = None,
         save: Callable[[HelperState], None] | None = None,
+        learned: LearnerState | None = None,
+        remember: Callable[[LearnerState], None] | None = None,
         bundlings: Bundlings | None = None,
         listens: bool = True,
     ) -> None:
@@ -59,7 +63,10 @@ class HelperAgent(Agent):
         self.origin: OriginStatus | None = None
         """Where real content comes from, if the fleet has any."""
         self._bundlings = bundlings or Bundlings()
-        self._participant = Participant(settings, self.claim, self.admission, self._bundlings, save)
+        self.learner = Learner(self.admission, settings.cache, learned, remember)
+        self._participant = Participant(
+            settings, self.claim, self.admission, self.learner, self._bundlings, save
+        )
         self._reports = 0
         self._responses: deque[Responses] = deque(maxlen=8)
         self._inventory: list[Inventory] = []
@@ -76,7 +83,7 @@ class HelperAgent(Agent):
         return [self._participant.allocation(), *self._inventory, self._status()]
 
     def tick(self, now: float) -> Actions:
-        return [self._status(), *self.report()]
+        return [self._status(), *self.report(), *self.learner.unsaved()]
 
     def receive(self, message: Message, now: float, *, retained: bool = False) -> Actions:
         match message:
@@ -99,6 +106,7 @@ class HelperAgent(Agent):
                 return [*self._participant.keep(state), self._status()]
             case OriginStatus() if self.origin is None or message.supersedes(self.origin):
                 self.origin = message
+                return self.learner.hear_origin(upstream=message.upstream)
             case HelperStatus() if self.claim.is_contradicted(message, retained=retained):
                 return self.connected(now)
         return []
@@ -114,19 +122,14 @@ class HelperAgent(Agent):
 
     def stock(self, inventory: Inventory) -> Actions:
         """Announce what the store really holds, now and after every reconnection."""
-        self._inventory = [inventory]
+        self._inventory, self.learner.on_disk = [inventory], inventory.held
         return self._inventory
 
     def _serve(self, batch: Requests) -> Actions:
         for responses in self._responses:
             if responses.batch == batch.batch:
                 return [responses]
-        given = [
-            self.admission.meet(request)
-            if request.moving
-            else self.admission.admit(request, batch.period)
-            for request in batch.requests
-        ]
+        given = self.admission.serve(batch)
         responses = Responses(
             helper=self.id, round=self.state.round, batch=batch.batch, given=given
         )
@@ -140,6 +143,6 @@ class HelperAgent(Agent):
             online=online,
             **self.claim.fields(self.tick_seconds),
             draining=self.state.draining,
-            abilities=["bundles"],
+            abilities=["bundles", ABILITY],
             **self.settings.model_dump(exclude={"id", "popularity"}),
         )

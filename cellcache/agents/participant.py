@@ -7,10 +7,12 @@ from functools import partial
 from typing import Any
 
 from cellcache.agents.admission import Admission
+from cellcache.agents.learner import Learner
 from cellcache.agents.state import HelperState
 from cellcache.broker.agent import Actions, Job, StatusClaim
 from cellcache.broker.bundlings import Bundlings
 from cellcache.broker.messages.base import Message
+from cellcache.broker.messages.guidance import Guidance
 from cellcache.broker.messages.rounds import Allocation, Proposal, Routes, Statistics
 from cellcache.config.scenario import Helper
 from cellcache.planning.mobility.exchange import Answer, Question
@@ -35,12 +37,13 @@ class Participant:
         settings: Helper,
         claim: StatusClaim,
         admission: Admission,
+        learner: Learner,
         bundlings: Bundlings,
         save: Callable[[HelperState], None] | None,
     ) -> None:
         self._id, self._cache = settings.id, settings.cache
         self._claim, self._admission, self._save = claim, admission, save
-        self._bundlings = bundlings
+        self._learner, self._bundlings = learner, bundlings
         self._asked = (admission.state.round, 0, 0)  # the rank of the latest step
         self._reply: Message | None = None  # to that step, for when it is asked again
         self._solver: LocalSolver | None = None
@@ -67,6 +70,8 @@ class Participant:
                 return self._propose(step, work(), 0)
             return [Job(work, partial(self._propose, step))]
         self._solver = None
+        if step.guidance is not None:
+            return self._follow(step, step.guidance)
         if adopted := self._ordered(step):
             return self._adopt(step, adopted)
         return [] if step.adopt is not None else self._reply_to(step, self.allocation(step))
@@ -79,6 +84,8 @@ class Participant:
     def allocation(self, step: Statistics | None = None) -> Allocation:
         """Return what it holds, as of its adoption or as the reply to a step."""
         state = self._admission.state
+        if learned := self._learner.holding():
+            return Allocation(**self.heading(step or state), **learned)
         files: dict[str, Any] = {"allocation": state.allocation, "pins": state.pins}
         if bundling := state.bundling:
             files = {"bundled": state.bundled}
@@ -117,6 +124,13 @@ class Participant:
         self._seconds += seconds
         return self._reply_to(step, Proposal(**self.heading(step), answer=answer))
 
+    def _follow(self, step: Statistics, guidance: Guidance) -> Actions:
+        news, saving = self._learner.take(guidance)
+        if guidance.forecast:
+            pace = step.model_dump(include={"round", "step", "slot_bytes", "bandwidth"})
+            saving += self.keep(HelperState(**pace, draining=self._admission.state.draining))
+        return [*saving, *self._reply_to(step, self.allocation(step).model_copy(update=news))]
+
     def _ordered(self, step: Statistics) -> HelperState | None:
         """Return the state that a step orders, if it is an order that can be carried out."""
         before = self._admission.state
@@ -144,9 +158,9 @@ class Participant:
         return state
 
     def _adopt(self, step: Statistics, state: HelperState) -> Actions:
-        saving = self.keep(state)
+        stopping, saving = self._learner.stop(), self.keep(state)
         reply = self.allocation()
         if not saving:
             return self._reply_to(step, reply)
         # An allocation is confirmed only once it would survive a restart.
-        return [Job(saving[0].work, lambda _saved, _now: self._reply_to(step, reply))]
+        return [*stopping, Job(saving[0].work, lambda _saved, _now: self._reply_to(step, reply))]

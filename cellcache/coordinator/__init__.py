@@ -7,6 +7,9 @@ with `stocktaking`, plans, and ends with `orders`. The `driver` takes it from st
 which goes out to the helpers through a `poll`, and its `result` goes out through `publisher`.
 `service` adds the connection, and `state` the files that outlast a restart.
 
+Under `guided` and `prefetch`, `guided_rounds` takes the place of `rounds`. `guide` says which
+policy holds and when caches may be filled, and keeps the forecast from round to round.
+
 Theory of operation
 -------------------
 The coordinator is always in one of these states::

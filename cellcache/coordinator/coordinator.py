@@ -8,6 +8,7 @@ from functools import partial
 from cellcache.broker.agent import Actions, Agent, StatusClaim
 from cellcache.broker.messages.base import MAX_NUMBER, HelperMessage, Message
 from cellcache.broker.messages.bundles import BundleChanges, SharedCatalogue
+from cellcache.broker.messages.delivery import OriginStatus
 from cellcache.broker.messages.requests import MacroObservations, Observations
 from cellcache.broker.messages.rounds import (
     Allocation,
@@ -22,8 +23,10 @@ from cellcache.broker.topics import Subscription
 from cellcache.config.errors import InputError
 from cellcache.config.scenario import Scenario
 from cellcache.config.settings import Operation
-from cellcache.coordinator.driver import RoundDriver, silence_of
+from cellcache.coordinator.driver import AnyResult, AnyRound, RoundDriver, silence_of
 from cellcache.coordinator.estimates import CoordinatorState
+from cellcache.coordinator.guide import Guide
+from cellcache.coordinator.guided_rounds import GuidedResult, GuidedRound
 from cellcache.coordinator.membership import Roster, name_some
 from cellcache.coordinator.observations import Observer
 from cellcache.coordinator.publisher import Publisher
@@ -43,6 +46,7 @@ class Coordinator(Agent):
     subscriptions = (
         Subscription(Summary),
         Subscription(CoordinatorStatus),
+        Subscription(OriginStatus),
         Subscription(Allocation),
         Subscription(HelperStatus),
         Subscription(Proposal),
@@ -64,6 +68,7 @@ class Coordinator(Agent):
         state: CoordinatorState | None = None,
         bundles: Bundles | None = None,
         save: Callable[[CoordinatorState, Bundles | None], None] | None = None,
+        guide: Guide | None = None,
     ) -> None:
         if not SOLVERS[options.storage].distributed:
             raise InputError(f"{options.storage} is not distributed: use it with `cellcache plan`")
@@ -74,7 +79,8 @@ class Coordinator(Agent):
         ]
         self.roster = Roster(helper.id for helper in scenario.helpers)
         self.publisher = Publisher(self.claim.session, operation.period)
-        self.outcome: RoundResult | None = None
+        self.guide = guide or Guide(scenario, operation)
+        self.outcome: AnyResult | None = None
         """The last committed round."""
         self._bundles = bundles  # those planned with last, in which files stay
 
@@ -117,6 +123,8 @@ class Coordinator(Agent):
         return [self._status()]
 
     def tick(self, now: float) -> Actions:
+        if self.guide.have_hours_begun():
+            self._schedule.changed(now)
         beat = [self._status()] if self._clock.should_beat(now) else []
         return [*beat, *self._start_if_due(now)]
 
@@ -136,6 +144,8 @@ class Coordinator(Agent):
             case HelperStatus():
                 self.roster[message.helper].hear(message, self._clock.time)
                 return [*self._review(message.helper, now), *self._start_if_due(now)]
+            case OriginStatus() if self.guide.hear(message):
+                self._schedule.changed(now)
             case Proposal() | Allocation():
                 return self._hear_reply(message, now)
             case Observations() | MacroObservations():
@@ -230,33 +240,43 @@ class Coordinator(Agent):
         self._schedule.started(now)
         self._latest_round += 1 + self._has_rival  # which may be committing the next number now
         self._has_rival = False
-        members = {helper: self.roster[helper] for helper in self._available}
-        begun = Round(
-            number=self._latest_round,
-            session=self.claim.session,
-            learn=self.observer.update(self._latest_round, self.roster.offline(), self._bundles),
-            members={helper: member.status for helper, member in members.items() if member.status},
-            held={helper: member.held for helper, member in members.items() if member.held},
-            options=self._options,
-            operation=None if self._once else self._operation,
-            previous=self.outcome,
-            compact=self._operation.compact,
-            bundles=self._bundles,
-            bundling=self.publisher.bundling,
-            bundlings=self.publisher.bundlings.copy(),
-        )
+        begun = self._next_round()
         commit = partial(self._commit, begun, now)
         self._running = RoundDriver(
             begun, self.publisher, self._clock, commit, needs_everyone=self._once
         )
         return self._running.start()
 
+    def _next_round(self) -> AnyRound:
+        number, session = self._latest_round, self.claim.session
+        learn = self.observer.update(number, self.roster.offline(), self._bundles)
+        present = {helper: self.roster[helper] for helper in self._available}
+        members = {helper: member.status for helper, member in present.items() if member.status}
+        held = {helper: member.held for helper, member in present.items() if member.held}
+        if not self._once and (policy := self.guide.policy(held.values())) != "plan":
+            return GuidedRound(number, session, learn, members, held, self.guide, policy)
+        return Round(
+            number=number,
+            session=session,
+            learn=learn,
+            members=members,
+            held=held,
+            options=self._options,
+            operation=None if self._once else self.guide.operation(),
+            previous=self.outcome if isinstance(self.outcome, RoundResult) else None,
+            compact=self._operation.compact,
+            bundles=self._bundles,
+            bundling=self.publisher.bundling,
+            bundlings=self.publisher.bundlings.copy(),
+        )
+
     def _pursue(self) -> Actions:
         return self._running.pursue() if self._running else []
 
-    def _commit(self, ended: Round, started_at: float, outcome: RoundResult, now: float) -> Actions:
+    def _commit(
+        self, ended: AnyRound, started_at: float, outcome: AnyResult, now: float
+    ) -> Actions:
         self._running, self.outcome = None, outcome
-        self._bundles = outcome.planned_on or self._bundles
         used = ended.members.keys() - outcome.absent
         drained = self.roster.draining() - used
         moving, crowd = self.observer.take_outcomes()
@@ -277,6 +297,9 @@ class Coordinator(Agent):
             measured_crowd=crowd,
             **outcome.figures(),
         )
+        if isinstance(outcome, GuidedResult):
+            return self.publisher.commit(outcome.shown, outcome.plan, summary)
+        self._bundles = outcome.planned_on or self._bundles
         # The catalogue may have been lost, or an ACL may forbid it: so try ever more rarely.
         again = self.publisher.shared() if outcome.rounds_lacking.bit_count() == 1 else []
         shown = outcome.outline or outcome.learned or self.observer.scenario

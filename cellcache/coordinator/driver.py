@@ -5,12 +5,16 @@ from functools import partial
 
 from cellcache.broker.agent import Actions, Job
 from cellcache.config.errors import CellcacheError
+from cellcache.coordinator.guided_rounds import GuidedResult, GuidedRound
 from cellcache.coordinator.membership import name_some
 from cellcache.coordinator.poll import Poll, Questions, Reply
 from cellcache.coordinator.publisher import Publisher
 from cellcache.coordinator.result import RoundResult
 from cellcache.coordinator.rounds import Round
 from cellcache.coordinator.timing import LinkClock
+
+AnyRound = Round | GuidedRound
+AnyResult = RoundResult | GuidedResult
 
 
 class RoundDriver:
@@ -21,10 +25,10 @@ class RoundDriver:
 
     def __init__(
         self,
-        round: Round,
+        round: AnyRound,
         publisher: Publisher,
         clock: LinkClock,
-        commit: Callable[[RoundResult, float], Actions],
+        commit: Callable[[AnyResult, float], Actions],
         *,
         needs_everyone: bool,
     ) -> None:
@@ -85,7 +89,7 @@ class RoundDriver:
     def _conclude(self) -> Actions:
         return [Job(partial(self.round.conclude, frozenset(self._gone)), self._finish)]
 
-    def _finish(self, result: RoundResult, now: float) -> Actions:
+    def _finish(self, result: AnyResult, now: float) -> Actions:
         if self._is_abandoned:
             return []
         if not self._gone <= result.absent:  # more have left while it was being worked out

@@ -6,6 +6,7 @@ from cellcache.config.plan import Plan
 from cellcache.config.scenario import Scenario
 from cellcache.config.settings import Connection, Operation
 from cellcache.coordinator.coordinator import Coordinator
+from cellcache.coordinator.guide import Guide
 from cellcache.coordinator.state import CoordinatorStateFile
 from cellcache.planning.planner import Options
 
@@ -31,6 +32,7 @@ class CoordinatorService:
             state=file.found if file else None,
             bundles=file.bundles if file else None,
             save=file.save if file else None,
+            guide=Guide.restored(scenario, operation),
         )
         self._shell = Shell(self.agent, connection, give_up_after=once * operation.patience or None)
         self._returned = 0
