@@ -15,7 +15,7 @@ from cellcache.planning.policies.journeys import appetites, movement, ranges
 MAX_NEIGHBOURS = 16
 """A helper is told of those that share most of its requests. Others count as holding nothing."""
 MAX_GROUPS = 64
-WALKS_PER_HELPER = 1000
+WALKS_PER_HELPER = 500
 MAX_SAMPLED_SLOTS = 2_000_000
 DISTRUST = 0.02
 """The share of requests for which a helper counts on no neighbour. What it has heard is a period

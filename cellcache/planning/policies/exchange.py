@@ -13,10 +13,11 @@ from cellcache.config.limits import MAX_BYTES
 from cellcache.planning.mobility.chain import ALMOST_ONE
 from cellcache.planning.mobility.checks import check, require
 
-PREDICTORS = 8
+PREDICTORS = 7
 """How many predictions a helper blends: the fleet's, and its own at several half-lives."""
 
 Bytes = Annotated[int, Field(ge=1, le=MAX_BYTES)]
+Count = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=ALMOST_ONE)]
 Blend = Annotated[list[Share], Field(min_length=PREDICTORS, max_length=PREDICTORS)]
 
@@ -31,15 +32,25 @@ class Stock(Model):
     """What a helper holds: all of it, or the files that are most in demand."""
 
     keys: Ints
-    """(files,) by `key_of`, in rising order."""
+    """(files,) by `key_of`."""
     amounts: Floats
     """(files,) the bytes held of each."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        check("keys", self.keys, (None,), 2**32 - 1)
+        require(self.keys.ndim == 1, "keys has the wrong shape")
         check("amounts", self.amounts, self.keys.shape, MAX_BYTES)
         return self
+
+    @classmethod
+    def of(cls, held: dict[str, int]) -> Self:
+        """Pack the bytes held of each file."""
+        keys = np.array(list(map(key_of, held)), np.int64)
+        return cls.model_construct(keys=keys, amounts=np.array(list(held.values()), float))
+
+    @cached_property
+    def amount_of(self) -> dict[int, float]:
+        return dict(zip(self.keys.tolist(), self.amounts.tolist(), strict=True))
 
 
 class DemandReport(Model):
@@ -50,7 +61,7 @@ class DemandReport(Model):
     stock: Stock
     blend: Blend
     """The weights that it gives its predictions."""
-    wishes: list[tuple[Annotated[float, Field(ge=0)], Bytes]] = []
+    wishes: list[tuple[Count, Bytes]] = []
     """The fills that its allowance did not cover: the gain per byte of each, and its bytes."""
 
 
@@ -64,6 +75,8 @@ class Forecast(Model):
     """The age at which a request counts half, as found from the data."""
     requests: float = Field(ge=0)
     """How many requests the fleet expects while the forecast lasts."""
+    period_requests: float = Field(ge=0)
+    """How many it had in the latest period that had any."""
     files: list[str]
     sizes: Ints
     """(files,) bytes."""
@@ -114,6 +127,11 @@ class Catchment(Model):
         check("stop_bytes", self.stop_bytes, (stops,), MAX_BYTES)
         return self
 
+    def is_like(self, other: Self) -> bool:
+        """Say whether two catchments are equal, as one that is sent again usually is."""
+        fields = type(self).model_fields
+        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in fields)
+
 
 class Vicinity(Model):
     """What one helper is told of its place in the fleet, as a period begins."""
@@ -132,7 +150,7 @@ class Vicinity(Model):
         return self
 
 
-NO_STOCK = Stock(keys=np.zeros(0, np.int64), amounts=np.zeros(0))
+NO_STOCK = Stock.of({})
 
 
 def alone(share: float) -> Catchment:

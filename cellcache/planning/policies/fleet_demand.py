@@ -1,125 +1,146 @@
 """Everyone's requests, and the share of the next ones that each file can expect.
 
 Each file's requests are counted at several half-lives, from a third of a period to thousands.
-The shares of each count are a forecast of their own, and the one that is published is a blend of
-them. Every new period scores them on requests that they had not seen, and moves weight to those
-that foresaw most (expectation-maximisation for a mixture). So the data choose the half-life.
+A count predicts in two ways: as it stands, and scaled up for a file that is too young to have
+gathered its full count, which suits news. The forecast is a blend of all those predictions.
+Every new period scores them on requests that they had not seen, and moves weight to those that
+foresaw most (expectation-maximisation for a mixture). So the data choose the half-life.
 """
+
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from cellcache.config.arrays import Floats, Ints
 from cellcache.config.documents import Model
-from cellcache.planning.policies.exchange import Bytes
+from cellcache.planning.policies.exchange import Bytes, Count
 
-HALF_LIVES = 3.0 ** np.arange(-1, 10)
+HALF_LIVES = 3.0 ** np.arange(-1, 9)
 """In periods."""
 MAX_TRACKED_FILES = 100_000
 EVIDENCE_PERIODS = 20
 EVIDENCE_REQUESTS = 2000
 """The weights rest on about so many of the latest periods, or on so many requests if more."""
+ITER = 3
+FLOOR = 1e-5
+YOUNG = 1
+
+_Counts = Annotated[list[Count], Field(min_length=len(HALF_LIVES), max_length=len(HALF_LIVES))]
 
 
 class FleetCounts(Model):
     """All that `FleetDemand` has learned."""
 
     time: float
-    files: dict[str, tuple[Bytes, list[float]]]
-    """Each file's size, and its count at each half-life."""
-    evidence: list[float] = Field(min_length=len(HALF_LIVES), max_length=len(HALF_LIVES))
+    files: dict[str, tuple[Bytes, Annotated[float, Field(ge=1)], _Counts]]
+    """Each file's size, its age in periods, and its count at each half-life."""
+    evidence: tuple[_Counts, _Counts]
 
 
 class FleetDemand:
     """The faded counts of at most `MAX_TRACKED_FILES` files."""
 
     def __init__(self, period_seconds: float, saved: FleetCounts | None = None) -> None:
-        self._half_lives = HALF_LIVES * period_seconds
+        self._period = period_seconds
         known = saved.files if saved else {}
         self.files = list(known)
-        self.sizes = np.array([size for size, _ in known.values()], np.int64)
+        self.sizes = np.array([size for size, _, _ in known.values()], np.int64)
         self._rows = {file: row for row, file in enumerate(known)}
-        counts = np.array([counts for _, counts in known.values()], float)
+        self._ages = np.array([age for _, age, _ in known.values()], float)
+        counts = np.array([counts for _, _, counts in known.values()], float)
         self._counts = counts.reshape(len(known), len(HALF_LIVES)).T.copy()
         """(half-lives, files)"""
-        self._time = saved.time if saved else 0.0
-        self._evidence = np.array(saved.evidence) if saved else np.ones(len(HALF_LIVES))
-        """The requests that each half-life is credited with having foreseen."""
+        self._time = saved.time if saved else None
+        self._evidence = np.ravel(saved.evidence) if saved else np.ones(2 * len(HALF_LIVES))
+        """The requests that each prediction is credited with having foreseen."""
+        self._predict()
 
     def add(self, requests: dict[str, tuple[int, int]], now: float) -> None:
-        """Count a period's requests, given as each file's size and count. A lull fades nothing."""
+        """Count a period's requests, given as each file's size and count.
+
+        A lull changes nothing until it ends, since an old forecast is better than none.
+        """
         if not requests:
             return
-        self._admit([file for file in requests if file not in self._rows])
-        rows = np.array([self._rows[file] for file in requests])
-        self.sizes[rows] = [size for size, _ in requests.values()]
+        known = len(self.files)
+        rows = np.array([self._rows.setdefault(file, len(self._rows)) for file in requests])
         counts = np.array([count for _, count in requests.values()], float)
-        self._score(rows, counts)
-        # Not quite to nothing, since a ranking that is very old is better than none.
-        halvings = np.clip((now - self._time) / self._half_lives, 0, 30)
-        self._counts *= np.exp2(-halvings)[:, None]
-        self._counts[self._counts < 1e-30] = 0
-        self._counts[:, rows] += counts
+        self._score(rows[rows < known], counts[rows < known])
+        periods = max(0.0, now - (now if self._time is None else self._time)) / self._period
+        self._counts *= np.exp2(-np.minimum(periods / HALF_LIVES, 30))[:, None]
+        self._ages += periods
         self._time = now
+        self._admit([file for file in requests if self._rows[file] >= known])
+        self.sizes[rows] = [size for size, _ in requests.values()]
+        self._counts[:, rows] += counts
+        self._predict()
         if len(self.files) > MAX_TRACKED_FILES:
             self._keep(np.argsort(-self.shares(), kind="stable")[: MAX_TRACKED_FILES * 3 // 4])
 
     def forget(self, file: str) -> None:
         """Expect no more requests for a file, until some come."""
-        if file in self._rows:
-            self._counts[:, self._rows[file]] = 0
+        if (row := self._rows.get(file)) is not None:
+            self._counts[:, row] = self._predictions[:, row] = 0
 
     def shares(self) -> Floats:
         """Return the probability that the next request is for each of `files`."""
-        return self._scales() @ self._counts
+        shares = (self._weights() / self._totals).astype(np.float32) @ self._predictions
+        return np.minimum(shares, 1, dtype=float)
 
-    @property
-    def half_life_seconds(self) -> float:
-        """The weighted geometric mean of the half-lives."""
-        return float(np.exp(self._weights() @ np.log(self._half_lives)))
-
-    @property
-    def requests(self) -> float:
-        """The same mean of all files' counts: as many requests as the blend is good for."""
-        return float(np.expm1(self._weights() @ np.log1p(self._counts.sum(axis=1))))
+    def half_life(self) -> tuple[float, float]:
+        """Return the blend's median half-life in seconds, and all files' count at that one."""
+        weights = self._weights().reshape(2, -1).sum(axis=0)
+        scales = np.log(HALF_LIVES * self._period), np.log1p(self._totals[: len(weights)])
+        seconds, requests = (np.interp(0.5, weights.cumsum() - weights / 2, s) for s in scales)
+        return float(np.exp(seconds)), float(np.expm1(requests))
 
     def state(self) -> FleetCounts:
-        entries = zip(self.sizes.tolist(), self._counts.T.tolist(), strict=True)
-        files = dict(zip(self.files, entries, strict=True))
-        return FleetCounts(time=self._time, files=files, evidence=self._evidence.tolist())
+        columns = self.sizes.tolist(), self._ages.tolist(), self._counts.T.tolist()
+        return FleetCounts(
+            time=self._time or 0,
+            files=dict(zip(self.files, zip(*columns, strict=True), strict=True)),
+            evidence=self._evidence.reshape(2, -1).tolist(),
+        )
+
+    def _predict(self) -> None:
+        # Counts that have faded to almost nothing would make the arithmetic very slow.
+        self._counts *= self._counts > 1e-20
+        counts = self._counts.astype(np.float32)
+        decays = (np.log(0.5) / HALF_LIVES).astype(np.float32)[:, None]
+        grown = -np.expm1(np.maximum(decays * self._ages.astype(np.float32), -20))
+        self._predictions = np.vstack([counts, counts / grown if YOUNG else counts])
+        """(2 * half-lives, files) in proportion to the requests to come."""
+        self._totals = np.maximum(self._predictions.sum(axis=1), 1e-20, dtype=float)
 
     def _weights(self) -> Floats:
-        # A weight of 0 could never grow again.
-        weights: Floats = self._evidence / self._evidence.sum() + 1e-4
-        return weights / float(weights.sum())
-
-    def _scales(self) -> Floats:
-        """Return the weight of one request in each count."""
-        totals: Floats = np.maximum(self._counts.sum(axis=1), 1e-30)
-        return self._weights() / totals
+        return _as_weights(self._evidence)
 
     def _score(self, rows: Ints, counts: Floats) -> None:
-        foreseen = self._counts[:, rows] / np.maximum(self._counts.sum(axis=1), 1e-30)[:, None]
-        weights = self._weights()
+        foreseen = self._predictions[:, rows] / self._totals[:, None]
         keep = max(1 - 1 / EVIDENCE_PERIODS, np.exp(-counts.sum() / EVIDENCE_REQUESTS))
+        earlier = keep * self._evidence
         for _ in range(ITER):
+            weights = self._weights()
             credit = weights * (foreseen @ (counts / (weights @ foreseen + FLOOR)))
-            evidence = keep * self._evidence + credit + 1e-9
-            weights = evidence / evidence.sum() + 1e-4
-        self._evidence = evidence
+            self._evidence = earlier + credit
 
     def _admit(self, files: list[str]) -> None:
         if files:
-            self._rows.update({file: row for row, file in enumerate(files, len(self.files))})
             self.files += files
             self.sizes = np.append(self.sizes, np.ones(len(files), np.int64))
+            self._ages = np.append(self._ages, np.ones(len(files)))
             self._counts = np.hstack([self._counts, np.zeros((len(HALF_LIVES), len(files)))])
 
     def _keep(self, rows: Ints) -> None:
         self.files = [self.files[row] for row in rows.tolist()]
-        self.sizes, self._counts = self.sizes[rows], self._counts.take(rows, axis=1)
         self._rows = {file: row for row, file in enumerate(self.files)}
+        self.sizes, self._ages = self.sizes[rows], self._ages[rows]
+        self._counts = self._counts.take(rows, axis=1)
+        self._predict()
 
 
-ITER = 3
-FLOOR = 1e-5
+def _as_weights(evidence: Floats) -> Floats:
+    """Keep every weight above 0, from which it could never grow again."""
+    lifted = evidence + 1e-4 * float(evidence.sum()) + 1e-9
+    return lifted / float(lifted.sum())

@@ -34,6 +34,7 @@ TRAFFIC_REQUESTS = 200
 DRIFT = 0.1
 """Catchments are cut again once this share of the requests begins at other helpers."""
 BLEND_REQUESTS = 1000
+OWN = 0.003
 
 
 class ForecasterState(Model):
@@ -58,13 +59,15 @@ class Forecaster:
         self._period, self._published = period_seconds, published
         self._demand = FleetDemand(period_seconds, state.counts if state else None)
         self._starts = dict(state.starts) if state else {}  # the faded requests begun at each
-        self._blend = np.array(state.blend) if state else np.full(PREDICTORS, 1 / PREDICTORS)
+        self._blend = (
+            np.array(state.blend) if state else np.array([0.8, 0.3] + [OWN] * (PREDICTORS - 2))
+        )
         # Since the last close.
         self._requests: dict[str, tuple[int, int]] = {}
         self._begun: Counter[str] = Counter()
         self._reports: dict[str, DemandReport] = {}  # each helper's latest
         # As of the last close.
-        self._time = 0.0
+        self._time, self._period_requests, self._unsurveyed = 0.0, 0, 0
         self._stocks: dict[str, Stock] = {}
         self._allowances: dict[str, int] | None = None
         # From the scenario.
@@ -143,11 +146,13 @@ class Forecaster:
         order = order[np.argsort(-shares[order], kind="stable")]
         useful = np.minimum(demand.sizes[order], self._published_bytes / PUBLISHED_CACHES**2)
         order = order[useful.cumsum() <= self._published_bytes]
+        half_life, requests = demand.half_life()
         return Forecast(
             time=now,
             period_seconds=self._period,
-            half_life_seconds=demand.half_life_seconds,
-            requests=demand.requests,
+            half_life_seconds=half_life,
+            requests=requests,
+            period_requests=self._period_requests,
             files=[demand.files[row] for row in order.tolist()],
             sizes=demand.sizes[order],
             shares=shares[order],
@@ -162,10 +167,15 @@ class Forecaster:
         blends = np.array([self._reports[helper].blend for helper in begun])
         mean = np.array(list(begun.values()), float) @ blends / total
         self._blend += (mean - self._blend) * -math.expm1(-total / BLEND_REQUESTS)
-        keep = math.exp(-total / (TRAFFIC_REQUESTS * len(self._reports)))
-        self._starts = {helper: count * keep for helper, count in self._starts.items()}
+        self._period_requests = total
         for helper, count in begun.items():
             self._starts[helper] = self._starts.get(helper, 0) + count
+        self._unsurveyed += total
+        if self._unsurveyed < 5 * len(self._reports):
+            return
+        keep = math.exp(-self._unsurveyed / (TRAFFIC_REQUESTS * len(self._reports)))
+        self._starts = {helper: count * keep for helper, count in self._starts.items()}
+        self._unsurveyed = 0
         shares, before = self._shares_of_starts(), self._traffic
         if sum(max(share - before.get(helper, 0), 0) for helper, share in shares.items()) > DRIFT:
             self._traffic, self._cut = shares, {}

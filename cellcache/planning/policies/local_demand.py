@@ -1,129 +1,154 @@
 """One helper's own requests, and what it expects to be asked for next.
 
 The fleet's forecast rests on far more requests, but it is up to a period old, and knows nothing
-of local taste. So a helper blends it with its own counts at several half-lives. These are
-measured in the helper's own requests, so that a lull fades nothing and no clock is needed. The
-weights are learned as in `fleet_demand`, by scoring each prediction on the requests that follow.
+of local taste. So a helper blends three kinds of prediction: the forecast, its own requests since
+that was made, and its own counts at several half-lives. The half-lives are measured in its own
+requests, so that a lull fades nothing and no clock is needed. The weights are learned as in
+`fleet_demand`, by scoring each prediction on the requests that follow.
 """
 
 from collections.abc import Collection, Sequence
+from operator import mul
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from cellcache.config.arrays import Floats, Ints
+from cellcache.config.arrays import Floats
 from cellcache.config.documents import Model
-from cellcache.planning.policies.exchange import PREDICTORS
+from cellcache.planning.policies.exchange import PREDICTORS, Count, Forecast
 
-HALF_LIVES = 2 * 5.0 ** np.arange(PREDICTORS - 1)
+HALF_LIVES = 3 * 9.0 ** np.arange(PREDICTORS - 2)
 """In requests."""
+FRESH_REQUESTS = 10
+"""The requests since the forecast have half their weight once they are so many."""
+MAX_FRESH_FILES = 20_000
 SPARE_FILES = 1000
-"""Beside its held files, a helper remembers at least so many others, or four for each held."""
-BATCH = 16
+"""Beside its held files, a helper remembers so many others, or four for each held if more."""
+BATCH = 32
 """Predictions are scored so many at a time."""
 EVIDENCE_REQUESTS = 1000
 """The weights rest on about so many of the latest requests."""
 PRIOR_REQUESTS = 50
 """The fleet's mean weights count as so many requests."""
 FLOOR = 1e-4
+LOCAL = 1
+LAST = 4
+DOUBT = 2
 
-_DECAY = -np.log(2) / HALF_LIVES
-_EVEN = np.full(PREDICTORS, 1 / PREDICTORS)
-_Count = Annotated[float, Field(ge=0)]
-_Counts = Annotated[list[_Count], Field(min_length=len(HALF_LIVES), max_length=len(HALF_LIVES))]
+_FADING = 0.5 ** (1 / HALF_LIVES)
+_FADES: list[float] = _FADING.tolist()
+_EVEN = [1 / PREDICTORS] * PREDICTORS
+_NEVER = [0.0] * len(HALF_LIVES)
+
+_Record = Annotated[list[Count], Field(min_length=PREDICTORS - 1, max_length=PREDICTORS - 1)]
+"""The number of a file's latest request, and then its counts just before that one."""
+_Figures = Annotated[list[Count], Field(min_length=PREDICTORS, max_length=PREDICTORS)]
 
 
 class LocalCounts(Model):
     """All that `LocalDemand` has learned."""
 
     requests: int = Field(ge=0)
-    files: dict[str, _Counts]
-    """Each file's count at each half-life."""
-    evidence: list[_Count] = Field(min_length=PREDICTORS, max_length=PREDICTORS)
+    files: dict[str, _Record]
+    evidence: tuple[_Figures, _Figures]
 
 
 class LocalDemand:
-    """Faded counts of the files that are held, and of the latest others."""
+    """Faded counts of the files that are `held`, and of the likeliest others."""
 
     def __init__(self, held: Collection[str], saved: LocalCounts | None = None) -> None:
         self._held = held
-        self.requests = saved.requests if saved else 0
-        known = saved.files if saved else {}
-        # Row 0 stays empty, and stands for every file that is not known.
-        self._rows = {file: row for row, file in enumerate(known, 1)}
-        self._counts = np.array([np.zeros(len(HALF_LIVES)), *known.values()])
-        """(rows, half-lives) as they were when each file was last asked for."""
-        self._asked = np.full(len(self._counts), float(self.requests))
-        """(rows,) when that was, in requests."""
-        self._evidence = np.array(saved.evidence) if saved else np.zeros(PREDICTORS)
-        self._prior: Sequence[float] = _EVEN.tolist()
-        self._batch = np.zeros((BATCH, PREDICTORS))
-        self._weigh()
+        self._requests = saved.requests if saved else 0
+        self._records = dict(saved.files) if saved else {}
+        self._evidence = np.array(saved.evidence) if saved else np.zeros((2, PREDICTORS))
+        """The requests that each prediction is credited with, and those that it could have been."""
+        self._batch: list[float] = []  # of each request not yet scored: see `count`
+        self.follow(None)
+        self.reweigh()
 
-    def count(self, file: str, fleet_share: float) -> None:
-        """Count a request, for a file to which the fleet's forecast gave this share."""
-        row = self._rows.get(file) or self._admit(file)
-        counts = self._counts[row]
-        counts *= np.exp(_DECAY * (self.requests - self._asked[row]))
-        place = self.requests % BATCH
-        self._batch[place, 0], self._batch[place, 1:] = fleet_share, counts
-        counts += 1
-        self._asked[row] = self.requests
-        self.requests += 1
-        if place == BATCH - 1:
+    def follow(self, forecast: Forecast | None) -> None:
+        """Take the latest forecast, or go on without one."""
+        self.fleet_shares = forecast.share_of if forecast else {}
+        self._prior = forecast.blend if forecast else _EVEN
+        self._fresh: dict[str, int] = {}
+        self._fresh_total = 0
+        self._lasting = (
+            min(1.0, LAST * forecast.period_requests / (forecast.requests + 1)) if forecast else 0
+        )
+
+    def count(self, file: str) -> None:
+        """Count a request, and note what each prediction made of it."""
+        fleet, counts, fresh = self.fleet_shares, self._counts(file), self._fresh.get(file, 0)
+        self._batch += self._fresh_total, bool(fleet), fleet.get(file, 0.0), fresh, *counts
+        self._records[file] = [self._requests, *counts]
+        self._requests += 1
+        if fleet and len(self._fresh) < MAX_FRESH_FILES:
+            self._fresh[file] = fresh + 1
+            self._fresh_total += 1
+        if len(self._batch) == BATCH * (PREDICTORS + 2):
             self._score()
-        elif self.requests < BATCH:
-            self._weigh()
+            self._forget()
 
-    def lean_on(self, prior: Sequence[float] | None) -> None:
-        """Take the weights to use for want of evidence: the fleet's, or else even ones."""
-        self._prior = prior or _EVEN.tolist()
+    def reweigh(self) -> None:
+        """Bring the weights up to date. `share` and `shares` agree until they are next."""
+        credit, chances = self._evidence
+        # A weight of 0 could never grow again.
+        prior = PRIOR_REQUESTS * (np.array(self._prior) + 1e-4)
+        weights = np.minimum((credit + prior) / (chances + PRIOR_REQUESTS), 1)
+        self.blend: list[float] = weights.tolist()
+        """The weight of each prediction."""
+        weights[2:] *= LOCAL * (1 / _FADING - 1) / (1 - _FADING ** max(self._requests, 1))
+        self._scales = weights  # a count's is over the total of all files' counts
 
-    def shares(self, files: Sequence[str], fleet_shares: Floats) -> Floats:
-        """Return the probability that the next request here is for each file."""
-        rows = np.array([self._rows.get(file, 0) for file in files])
-        shares: Floats = self._faded(rows) @ self._scales[1:] + self._scales[0] * fleet_shares
-        return shares
+    def share(self, file: str) -> float:
+        """Return the probability that the next request here is for a file."""
+        fresh = self._lasting * self._fresh.get(file, 0) / (self._fresh_total + FRESH_REQUESTS)
+        predictions = self.fleet_shares.get(file, 0.0), fresh, *self._counts(file)
+        share: float = sum(map(mul, self._scales.tolist(), predictions))
+        return share
+
+    def shares(self, files: Sequence[str]) -> tuple[Floats, Floats]:
+        """Return `share` for many files, and their shares in the fleet's forecast."""
+        fleet = np.array([self.fleet_shares.get(file, 0.0) for file in files])
+        shares: Floats = self._scales[0] * fleet
+        if self._fresh:
+            fresh = np.array([self._fresh.get(file, 0) for file in files])
+            shares += self._scales[1] * self._lasting / (self._fresh_total + FRESH_REQUESTS) * fresh
+        if known := [index for index, file in enumerate(files) if file in self._records]:
+            records = np.array([self._records[files[index]] for index in known], float)
+            fading = np.exp((self._requests - records[:, :1]) * np.log(_FADING))
+            shares[known] += ((records[:, 1:] + 1) * fading) @ self._scales[2:]
+        return shares, fleet
 
     def state(self) -> LocalCounts:
-        counts = self._faded(np.array(list(self._rows.values()), int)).tolist()
-        files = dict(zip(self._rows, counts, strict=True))
-        return LocalCounts(requests=self.requests, files=files, evidence=self._evidence.tolist())
+        evidence = self._evidence.tolist()
+        return LocalCounts(requests=self._requests, files=self._records, evidence=evidence)
 
-    def _faded(self, rows: Ints) -> Floats:
-        ages = self.requests - self._asked.take(rows)
-        faded: Floats = self._counts.take(rows, axis=0) * np.exp(ages[:, None] * _DECAY)
-        return faded
+    def _counts(self, file: str) -> list[float]:
+        if record := self._records.get(file):
+            age = self._requests - record[0]
+            return [(n + 1) * fade**age for n, fade in zip(record[1:], _FADES, strict=False)]
+        return _NEVER
 
     def _score(self) -> None:
-        foreseen = self._batch * self._scales
-        credit = (1 / (foreseen.sum(axis=1) + FLOOR)) @ foreseen
-        self._evidence = self._evidence * (1 - BATCH / EVIDENCE_REQUESTS) + credit
-        self._weigh()
+        batch = np.array(self._batch).reshape(BATCH, -1)
+        self._batch.clear()
+        self.reweigh()
+        fresh_totals, had_forecast, foreseen = batch[:, 0], batch[:, 1], batch[:, 2:] * self._scales
+        foreseen[:, 1] /= fresh_totals + FRESH_REQUESTS
+        self._evidence *= 1 - BATCH / EVIDENCE_REQUESTS
+        credit, chances = self._evidence
+        credit += (1 / (foreseen.sum(axis=1) + FLOOR)) @ foreseen
+        chances[0] += had_forecast.sum()
+        chances[1] += (fresh_totals / (fresh_totals + FRESH_REQUESTS)).sum()
+        chances[2:] += BATCH * DOUBT
 
-    def _weigh(self) -> None:
-        # A weight of 0 could never grow again.
-        weights = self._evidence + PRIOR_REQUESTS * (np.array(self._prior) + 1e-3)
-        weights /= weights.sum()
-        self.blend: list[float] = weights.tolist()
-        """The weight of the fleet's forecast, and of each half-life."""
-        weights[1:] *= np.expm1(-_DECAY) / -np.expm1(_DECAY * max(self.requests, 1))
-        self._scales = weights  # each over the total of its counts
-
-    def _admit(self, file: str) -> int:
-        if len(self._rows) + 1 == len(self._counts):
-            self._make_room()
-        row = self._rows[file] = len(self._rows) + 1
-        return row
-
-    def _make_room(self) -> None:
-        """Forget the files that are least expected, and leave as many empty rows as remain."""
-        files = list(self._rows)
-        if len(files) > (most := len(self._held) + max(SPARE_FILES, 4 * len(self._held))):
-            expected = self.shares(files, np.zeros(len(files)))
-            expected[[file in self._held for file in files]] = np.inf
-            files = [files[i] for i in np.argsort(-expected, kind="stable")[:most].tolist()]
-        rows = [0, *(self._rows[file] for file in files), *[0] * (len(files) // 2 + 16)]
-        self._counts, self._asked = self._counts[rows], self._asked[rows]
-        self._rows = {file: row for row, file in enumerate(files, 1)}
+    def _forget(self) -> None:
+        most = len(self._held) + max(SPARE_FILES, 4 * len(self._held))
+        if len(self._records) > 1.5 * most:
+            files = list(self._records)
+            shares, _ = self.shares(files)
+            shares[[file in self._held for file in files]] = np.inf
+            kept = np.argsort(-shares, kind="stable")[:most].tolist()
+            self._records = {files[index]: self._records[files[index]] for index in kept}

@@ -74,7 +74,10 @@ class Playback:
 
     def _walk(self, file: str, size: int, walk: list[int], now: float) -> int:
         """Serve a moving user as in eq. (2): a slot gives only bytes that the user lacks."""
-        wanted, first = size, walk[0]
+        wanted, first, group = size, walk[0], self._group
+        if self._held[first].get(file, 0) >= size <= self._slot_bytes[first]:  # the usual case
+            group.begin(first, file, size, now, gives=True)
+            return 0
         given: dict[int, int] = {}
         for helper in walk:
             if held := self._held[helper].get(file):
@@ -84,7 +87,6 @@ class Playback:
                     wanted -= share
                     if not wanted:
                         break
-        group = self._group
         group.begin(first, file, size, now, gives=first in given)
         for helper in given:
             if helper != first:

@@ -6,25 +6,28 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
+from pydantic import Field
+
+from cellcache.config.documents import Model
 from cellcache.config.scenario import Scenario
+from cellcache.config.units import Size
 from cellcache.planning.planner import plan
 from cellcache.planning.policies.cache import Cache, CacheGroup
 from cellcache.planning.policies.guided_group import GuidedGroup
 from cellcache.planning.policies.ordinary import Lfu, Lru, QLru, S3Fifo, Sieve
 
 
-@dataclass(frozen=True, kw_only=True)
-class Conditions:
+class Conditions(Model):
     """All that a policy knows before the first request."""
 
     scenario: Scenario
     period: float
     """In seconds."""
-    budget: int | None = None
+    budget: Size | None = None
     """The most bytes that all helpers together may fetch ahead in a period."""
-    q: float = 0.1
+    q: float = Field(0.1, gt=0, le=1)
     """The probability that `qlru` stores a missed file."""
-    seed: int = 0
+    seed: int = Field(0, ge=0)
 
 
 @dataclass(frozen=True)

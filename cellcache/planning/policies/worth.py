@@ -7,15 +7,15 @@ file's parts fall in worth, and a helper may do best with one part each of many 
 """
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from cellcache.config.arrays import Floats, Ints
-from cellcache.planning.policies.exchange import Vicinity, key_of
+from cellcache.planning.policies.exchange import Catchment, Stock, key_of
 
 MAX_PARTS = 8
+MAX_REMEMBERED = 256
 
 
 class Parts(NamedTuple):
@@ -27,55 +27,74 @@ class Parts(NamedTuple):
     """(parts, files) the bytes that each byte of a part saves, per request to the fleet."""
 
 
-class Appraisal:
-    """Values files at one helper, given what its neighbours held when the period began."""
+class Appraiser:
+    """Values files in one catchment. A file's demand is given as its share of the requests that
+    begin here, `local`, and of those that begin elsewhere, `fleet`."""
 
-    def __init__(self, vicinity: Vicinity, *, coded: bool) -> None:
-        self.vicinity = vicinity
-        self._slot_bytes = vicinity.catchment.slot_bytes if coded else 0
+    def __init__(self, catchment: Catchment, *, coded: bool) -> None:
+        self.catchment = catchment
+        self.stocks: Sequence[Stock] = []
+        """What the neighbours held when the period began."""
+        self.reach = float(catchment.shares.sum())
+        """The share of the fleet's requests that can come here."""
+        self.part_bytes = catchment.slot_bytes if coded else 0
+        self._most = int(catchment.own_bytes.max())
+        self._small = float(np.append(catchment.own_bytes, catchment.stop_bytes).min())
+        self._stops = catchment.stops.astype(float)
+        self._remembered: dict[tuple[float, ...], list[tuple[int, float, float]]] = {}
 
-    def parts(self, files: Sequence[str], sizes: Ints, local: Floats, fleet: Floats) -> Parts:
-        """Value files, given their shares of the requests that begin here and elsewhere."""
-        catchment = self.vicinity.catchment
-        ends = self._ends(sizes)
-        lacking = np.minimum(sizes - self._from_others(files), catchment.own_bytes[:, None])
-        # saved[part, 0 or 1, file]: by the parts up to this one, on each kind of request.
-        saved = catchment.shares @ np.minimum(np.maximum(lacking, 0), ends[1:, None])
-        worth = saved[:, 0] * local + saved[:, 1] * fleet
-        if len(worth) == 1:
-            return Parts(ends, worth / sizes)
-        worth = np.diff(worth, axis=0, prepend=0) / np.maximum(np.diff(ends, axis=0), 1)
+    def of_many(self, files: Sequence[str], sizes: Ints, local: Floats, fleet: Floats) -> Parts:
+        """Value the parts of many files."""
+        ends, uses = self._uses(sizes, self._stocked(files))
+        worth = uses[:, 0] * local + uses[:, 1] * fleet
         # Rounding must not put a later part ahead of an earlier one.
-        return Parts(ends, np.minimum.accumulate(worth, axis=0))
+        return Parts(ends, np.minimum.accumulate(worth) if len(worth) > 1 else worth)
+
+    def of_one(self, file: str, size: int, local: float, fleet: float) -> list[tuple[int, float]]:
+        """Return the end and the worth of each part of one file. This runs at every miss."""
+        key = key_of(file)
+        stocked = [stock.amount_of.get(key, 0.0) for stock in self.stocks]
+        # Files that fit in any slot differ only in who holds them.
+        unit = size if size <= self._small else 1
+        case = (size // unit, *[amount / unit for amount in stocked])
+        if (uses := self._remembered.get(case)) is None:
+            if len(self._remembered) == MAX_REMEMBERED:
+                self._remembered.clear()
+            ends, use = self._uses(np.array([size]), np.array(stocked)[:, None])
+            columns = (ends[1:, 0] // unit).tolist(), *use[..., 0].T.tolist()
+            uses = self._remembered[case] = list(zip(*columns, strict=True))
+        return [(end * unit, here * local + passing * fleet) for end, here, passing in uses]
+
+    def _uses(self, sizes: Ints, stocked: Floats) -> tuple[Ints, Floats]:
+        """Return the ends of the parts, and the (parts, 2, files) shares of requests, begun here
+        and elsewhere, that would need each. `stocked` is (neighbours, files) bytes."""
+        catchment, ends = self.catchment, self._ends(sizes)
+        offered = np.minimum(stocked.take(catchment.neighbour, 0), catchment.stop_bytes[:, None])
+        lacking = np.maximum(sizes - self._stops @ offered, 0)
+        np.minimum(lacking, catchment.own_bytes[:, None], out=lacking)
+        if len(ends) == 2:
+            return ends, (catchment.shares @ lacking / sizes)[None]
+        saved = catchment.shares @ np.minimum(lacking, ends[:, None])
+        return ends, (saved[1:] - saved[:-1]) / np.maximum(ends[1:] - ends[:-1], 1)[:, None]
 
     def _ends(self, sizes: Ints) -> Ints:
-        if not self._slot_bytes or sizes.max() <= self._slot_bytes:
-            return np.outer((0, 1), sizes)
-        useful = np.minimum(sizes, int(self.vicinity.catchment.own_bytes.max()))
-        parts = np.clip(-(-useful // self._slot_bytes), 1, MAX_PARTS)
+        if not self.part_bytes or sizes.max() <= self.part_bytes:
+            return np.arange(2)[:, None] * sizes
+        useful = np.minimum(sizes, self._most)
+        parts = np.minimum(-(-useful // self.part_bytes), MAX_PARTS)
         ends = np.minimum(-(-useful // parts) * np.arange(parts.max() + 1)[:, None], useful)
-        return ends if (useful == sizes).all() else np.vstack([ends, sizes])
+        return ends if sizes.max() <= self._most else np.vstack([ends, sizes])
 
-    def _from_others(self, files: Sequence[str]) -> Floats:
-        """Return the (groups, files) bytes that requests can take from the neighbours."""
-        catchment = self.vicinity.catchment
-        stocked, amounts = self._stocks
-        keys = np.array([key_of(file) for file in files])
-        wanted = (np.arange(len(self.vicinity.stocks)) << 32)[:, None] + keys
-        found = stocked.searchsorted(wanted)
-        held = amounts.take(found) * (stocked.take(found) == wanted)
-        offered = np.minimum(held.take(catchment.neighbour, axis=0), catchment.stop_bytes[:, None])
-        taken: Floats = catchment.stops @ offered
-        return taken
-
-    @cached_property
-    def _stocks(self) -> tuple[Ints, Floats]:
-        """All neighbours' files as one sorted array of (neighbour, key), and the bytes of each."""
-        stocks = self.vicinity.stocks
-        keys = np.concatenate([*(stock.keys for stock in stocks), _END])
-        lengths = [*(len(stock.keys) for stock in stocks), 1]
-        keys += (np.arange(len(lengths)) << 32).repeat(lengths)
-        return keys, np.concatenate([*(stock.amounts for stock in stocks), _END])
-
-
-_END = np.zeros(1, np.int64)
+    def _stocked(self, files: Sequence[str]) -> Floats:
+        """Return the (neighbours, files) bytes held."""
+        stocked = np.zeros((len(self.stocks), len(files)))
+        if self.stocks:
+            wanted = np.array(list(map(key_of, files)))
+            order = wanted.argsort()
+            keys = np.concatenate([stock.keys for stock in self.stocks])
+            amounts = np.concatenate([stock.amounts for stock in self.stocks])
+            holder = np.arange(len(self.stocks)).repeat([len(stock.keys) for stock in self.stocks])
+            column = order.take(wanted.take(order).searchsorted(keys), mode="clip")
+            found = wanted.take(column) == keys
+            stocked[holder[found], column[found]] = amounts[found]
+        return stocked

@@ -1,0 +1,80 @@
+"""Choosing what to fetch ahead. A fill costs backhaul, so it must be clearly worth its bytes."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cellcache.planning.policies.exchange import Forecast
+from cellcache.planning.policies.holdings import Changes, RankedHoldings
+from cellcache.planning.policies.worth import Appraiser, Parts
+
+PRICE = 0.02
+"""While the forecast lasts, a fetched byte must save this many more than the one it replaces."""
+MARGIN = 1.25
+"""It must also be worth this many times as much, or noise in the forecast would swap files."""
+CANDIDATE_CACHES = 3
+"""Fills are chosen among the forecast's first files, as many as would fill so many caches."""
+PATIENCE = 3
+"""A helper that expects v visitors a period looks for fills every sqrt(PATIENCE / v) periods.
+So a quiet one spends little on changes that nobody would see."""
+MAX_WISHES = 64
+
+
+class Fills(NamedTuple):
+    changes: Changes
+    fetched_bytes: int
+    wishes: list[tuple[float, int]]
+    """What the allowance did not cover: the gain per byte of each fill, and its bytes."""
+
+
+def is_due(forecast: Forecast, appraiser: Appraiser, seconds_waited: float) -> bool:
+    """Say whether it is time for a helper to look for fills again."""
+    visitors = appraiser.reach * forecast.period_requests
+    return round(min(seconds_waited / forecast.period_seconds, 1e6)) ** 2 * visitors >= PATIENCE
+
+
+def candidates(forecast: Forecast, appraiser: Appraiser, cache_bytes: int) -> dict[str, int]:
+    """Return the sizes of the files that are worth a look."""
+    count = np.count_nonzero(forecast.shares > _price(forecast) / max(appraiser.reach, 1e-12))
+    first_part = np.minimum(forecast.sizes[:count], appraiser.part_bytes or forecast.sizes[:count])
+    # A file that is large beside the cache must not hide all those behind it.
+    room = np.minimum(first_part, cache_bytes / 8).cumsum()
+    count = min(count, room.searchsorted(CANDIDATE_CACHES * cache_bytes, "right"))
+    return dict(zip(forecast.files[:count], forecast.sizes[:count].tolist(), strict=True))
+
+
+def fill(
+    holdings: RankedHoldings,
+    files: list[str],
+    parts: Parts,
+    forecast: Forecast,
+    allowance: int | None,
+) -> Fills:
+    """Take in the best parts of `files` first. `holdings` must have just been ranked."""
+    held = np.array([holdings.held.get(file, 0) for file in files])
+    gains = parts.worth / MARGIN - _price(forecast)
+    fits = parts.ends[1:] - held <= holdings.free
+    is_new = parts.ends[1:] > np.maximum(held, parts.ends[:-1])
+    part, column = np.nonzero(is_new & (gains > np.where(fits, 0, holdings.least_worth or 0)))
+    order = np.argsort(-gains[part, column], kind="stable")
+    part, column = part[order], column[order]
+    offers = gains[part, column], column, parts.ends[part + 1, column], parts.ends[-1, column]
+
+    changes: Changes = {}
+    fetched, wishes = 0, []
+    for gain, index, end, size in zip(*(values.tolist() for values in offers), strict=True):
+        growth = end - holdings.held.get(files[index], 0)
+        if fetched + growth > (math.inf if allowance is None else allowance):
+            least = 0 if growth <= holdings.free else holdings.least_worth or 0
+            if gain > least:
+                wishes.append((gain - least, growth))
+        elif made := holdings.grow(files[index], size, end, gain):
+            changes |= made
+            fetched += growth
+    return Fills(changes, fetched, wishes[:MAX_WISHES])
+
+
+def _price(forecast: Forecast) -> float:
+    """Return the price in the unit of worth, which is per request to the fleet."""
+    return PRICE / max(forecast.requests, 1e-9)
