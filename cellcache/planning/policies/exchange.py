@@ -43,7 +43,7 @@ class Stock(Model):
         return self
 
     @classmethod
-    def of(cls, held: dict[str, int]) -> Self:
+    def of(cls, held: dict[str, int]) -> "Stock":
         """Pack the bytes held of each file."""
         keys = np.array(list(map(key_of, held)), np.int64)
         return cls.model_construct(keys=keys, amounts=np.array(list(held.values()), float))

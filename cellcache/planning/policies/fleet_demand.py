@@ -85,8 +85,9 @@ class FleetDemand:
 
     def shares(self) -> Floats:
         """Return the probability that the next request is for each of `files`."""
-        shares = (self._weights() / self._totals).astype(np.float32) @ self._predictions
-        return np.minimum(shares, 1, dtype=float)
+        scales = (self._weights() / self._totals).astype(np.float32)
+        shares: Floats = np.minimum(scales @ self._predictions, 1, dtype=float)
+        return shares
 
     def half_life(self) -> tuple[float, float]:
         """Return the blend's median half-life in seconds, and all files' count at that one."""

@@ -63,7 +63,10 @@ class GuidedCache(Cache):
         self._wishes: list[tuple[float, int]] = []
         self._requests: dict[str, tuple[int, int]] = {}  # since the last report
         self._stock, self._reported = NO_STOCK, -1  # the last report's, and its version
-        self._forget_fleet()
+        self._forecast: Forecast | None = None
+        self._expiry = math.inf  # the forecast's
+        self._vicinity: Vicinity | None = None
+        self._appraiser = Appraiser(alone(1), coded=False)
         if state:
             for file, (size, amount) in state.held.items():
                 self._holdings.hold(file, size, min(amount, size))
@@ -200,8 +203,7 @@ class GuidedCache(Cache):
             self._holdings.spared.add(file)
 
     def _forget_fleet(self) -> None:
-        self._forecast: Forecast | None = None
-        self._vicinity: Vicinity | None = None
+        self._forecast = self._vicinity = None
         self._appraiser = Appraiser(alone(1), coded=False)
         self._expiry = self._misses = math.inf
         self._demand.follow(None)

@@ -55,7 +55,7 @@ def _over_time(
         sent += np.array(row.course.fill_bytes, float) * with_fills
         middles = (np.arange(len(asked)) + 0.5) * span / unit / len(asked)
         shares = sent / np.where(asked, asked, np.nan)
-        style = styles[row.policy] | {"fillstyle": "none", "markevery": len(asked) // 10 + 1}
+        style: Style = styles[row.policy] | {"fillstyle": "none", "markevery": len(asked) // 10 + 1}
         axes.plot(middles, shares, label=row.policy, linewidth=1.2, **style)
     if warm_up:
         axes.axvspan(0, warm_up / unit, color="0.92", zorder=0, label="warm-up")
@@ -67,7 +67,7 @@ def _along_sweep(
 ) -> None:
     for rows in zip(*points, strict=True):
         shares = [(row.missed_bytes + row.fill_bytes * with_fills) / row.bytes for row in rows]
-        style = styles[rows[0].policy] | {"fillstyle": "none"}
+        style: Style = styles[rows[0].policy] | {"fillstyle": "none"}
         axes.plot([row.value for row in rows], shares, label=rows[0].policy, linewidth=1.2, **style)
     if points[0][0].unit == "bytes":
         axes.xaxis.set_major_formatter(EngFormatter("B"))
