@@ -9,9 +9,10 @@ from functools import partial
 from importlib import import_module
 from importlib.metadata import version
 from types import FrameType
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup, TyperOption
 
 from cellcache.cli.console import LogHandler, err
 from cellcache.config.errors import CellcacheError, InputError
@@ -25,6 +26,25 @@ COMMANDS = {
 }
 LIVE = {"run", "replay", "watch", "broker", "helper", "coordinator", "dashboard", "origin"}
 """These run until stopped, so being stopped is no failure."""
+
+
+class _PlainHelp(TyperCommand):
+    """Shows `--json`, where Typer would show `--json <bool>`."""
+
+    def get_params(self, ctx: Any) -> Any:
+        return _with_plain_flags(super().get_params(ctx))
+
+
+class _PlainGroupHelp(TyperGroup):
+    def get_params(self, ctx: Any) -> Any:
+        return _with_plain_flags(super().get_params(ctx))
+
+
+def _with_plain_flags(parameters: Any) -> Any:
+    for option in parameters:
+        if isinstance(option, TyperOption) and option.is_flag:
+            option.metavar = ""
+    return parameters
 
 
 def _print_version(wanted: bool) -> None:
@@ -43,14 +63,19 @@ def _root(
 
 def build(only: str | None = None) -> typer.Typer:
     """Build the application. Given a command, import that one alone: helpers stay small."""
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        cls=_PlainGroupHelp,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
     app.callback()(_root)
     known = any(only in names for names in COMMANDS.values())
     for panel, names in COMMANDS.items():
         for name in names:
             if name == only or not known:
                 module = import_module(f"cellcache.cli.{name}")
-                app.command(name, rich_help_panel=panel)(module.command)
+                app.command(name, cls=_PlainHelp, rich_help_panel=panel)(module.command)
     return app
 
 
