@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from cellcache.planning.planner import plan
     from cellcache.studies.compare import compare
     from cellcache.studies.evaluate import evaluate
+    from cellcache.studies.simulation.simulate import simulate
 
 __all__ = [
     "CellcacheError",
@@ -28,6 +29,7 @@ __all__ = [
     "load",
     "plan",
     "run",
+    "simulate",
 ]
 
 # Imported on first use, so that a helper's process loads neither scipy nor polars.
@@ -44,6 +46,7 @@ _HOMES = {
     "load": "inputs.loading",
     "plan": "planning.planner",
     "run": "fleet.api",
+    "simulate": "studies.simulation.simulate",
 }
 
 if not TYPE_CHECKING:

@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 
 import cellcache
-from cellcache import solvers
+from cellcache import policies, solvers
 from tests.support.cases import case
 
 ROOT = Path(__file__).parent.parent
 PAGE = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("module", [cellcache, solvers])
+@pytest.mark.parametrize("module", [cellcache, solvers, policies])
 def test_every_public_name_exists_and_is_listed(module):
     for name in module.__all__:
         assert getattr(module, name)

@@ -19,7 +19,7 @@ from cellcache.config.errors import CellcacheError, InputError
 
 # Each command is the function `command` of the module with its name.
 COMMANDS = {
-    "Planning": ["demo", "learn", "plan", "evaluate", "compare", "export", "schema"],
+    "Planning": ["demo", "learn", "plan", "evaluate", "compare", "simulate", "export", "schema"],
     "Running a fleet": ["run", "deploy", "replay", "watch", "drain"],
     "Serving files": ["fetch", "purge", "link"],
     "Single services": ["broker", "helper", "coordinator", "dashboard", "origin", "health"],
