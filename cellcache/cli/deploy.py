@@ -1,18 +1,13 @@
 """`cellcache deploy`."""
 
 import logging
-import shlex
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
-from urllib.parse import urlsplit
 
 import typer
 
 from cellcache.cli import options as opt
 from cellcache.cli.console import out as stdout
-from cellcache.deploy.layout import Deployment, arrange
-from cellcache.deploy.options import DeployOptions, flag, is_url
 
 log = logging.getLogger(__name__)
 
@@ -86,6 +81,10 @@ def command(
 
     Run again on the same folder, it keeps its options, its passwords and each helper's container.
     """
+    from cellcache.delivery.content import is_url
+    from cellcache.deploy import report
+    from cellcache.deploy.layout import arrange
+    from cellcache.deploy.options import DeployOptions
     from cellcache.deploy.project import write_project
     from cellcache.deploy.record import recall
     from cellcache.inputs.loading import load
@@ -113,38 +112,8 @@ def command(
     options = earlier.changed(still_listed).changed(given, forget or ())
     deployment = arrange(helpers, options, before)
     write_project(out, loaded, deployment, is_new=before is None)
-    for warning in _warnings(deployment, before, given):
+    if content_port and not options.content:
+        log.warning("--content-port has no effect without --content")
+    for warning in report.warnings(deployment, before):
         log.warning("%s", warning)
-    stdout.print("\n".join(_report(out, deployment)), soft_wrap=True)
-
-
-def _warnings(now: Deployment, before: Deployment | None, given: dict[str, Any]) -> Iterator[str]:
-    for url in filter(None, (now.options.broker, now.options.content_url)):
-        if urlsplit(url).hostname in ("localhost", "127.0.0.1", "::1"):
-            yield f"inside a container, {url} is that container itself"
-    if given["content_port"] and not now.options.content:
-        yield f"{flag('content_port')} has no effect without --content"
-    homes = {h: name for name, group in (before.local if before else {}).items() for h in group}
-    moved = [h for name, group in now.local.items() for h in group if homes.get(h, name) != name]
-    if moved:
-        yield f"{len(moved)} of {len(homes)} helpers change container, and start with empty caches"
-
-
-def _report(out: Path, deployment: Deployment) -> Iterator[str]:
-    from cellcache.deploy.dotenv import PASSWORD, has_password
-
-    options = deployment.options
-    yield f"Wrote {out / 'compose.yaml'}. Containers of helpers: {len(deployment.local)}."
-    if words := options.words():
-        yield f"Options, kept for the next run: {shlex.join(words)}"
-    for name, [helper] in deployment.remote.items():
-        yield f"The login of helper {helper!r} is {out / 'secrets' / name / 'logins.json'}"
-    if options.broker:
-        yield f"Give {options.broker} the files acl and passwords in {out / 'secrets' / 'broker'}"
-    if options.content:
-        yield f"The origin will serve {deployment.address('origin')}/files/PATH"
-    if has_password(out / ".env"):
-        yield f"The dashboard's password is {PASSWORD} in {out / '.env'}"
-    else:
-        yield f"The dashboard has no password. To give it one, set {PASSWORD} in {out / '.env'}"
-    yield f"Start it with: cd {shlex.quote(str(out))} && docker compose up --build"
+    stdout.print("\n".join(report.lines(out, deployment)), soft_wrap=True)

@@ -11,6 +11,7 @@ as it can, because Compose replaces every container whose description has change
    - `compose` describes the services, and `yaml_text` prints them;
    - `image` copies the running cellcache beside the Dockerfile, which runs `requirements`;
    - `dotenv` starts the file of settings, which is the user's from then on.
+4. `report` says what was done.
 
 `files` gives everything the modes that containers need. `health` is what each container runs to
 learn whether it is at work.

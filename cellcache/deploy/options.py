@@ -3,13 +3,13 @@
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any, Self
-from urllib.parse import urlsplit
 
 from pydantic import Field, model_validator
 
 from cellcache.config.documents import Model, from_options
 from cellcache.config.errors import InputError
 from cellcache.config.settings import Connection, Operation
+from cellcache.delivery.content import check_url, is_url
 
 
 class DeployOptions(Model):
@@ -45,7 +45,7 @@ class DeployOptions(Model):
         if self.signed_links and not self.content:
             raise ValueError("--signed-links needs --content")
         if self.content_url:
-            _check_url(self.content_url)
+            check_url(self.content_url)
         return self
 
     @property
@@ -78,15 +78,3 @@ class DeployOptions(Model):
 
 def flag(field: str) -> str:
     return "--" + field.replace("_", "-")
-
-
-def is_url(content: str) -> bool:
-    return "://" in content and not content.startswith("/")
-
-
-def _check_url(url: str) -> None:
-    if "@" in urlsplit(url).netloc:  # never echoed: it holds a secret
-        raise ValueError("--content: keep the login out of the URL")
-    parts = urlsplit(url)
-    if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
-        raise ValueError(f"--content: {url!r} is not like https://HOST/PATH")

@@ -9,6 +9,8 @@ from pathlib import Path
 from cellcache.config.documents import replacing
 from cellcache.config.errors import InputError
 from cellcache.config.scenario import Scenario
+from cellcache.delivery.content import Content
+from cellcache.delivery.settings import Serving
 from cellcache.deploy.compose import Service, compose
 from cellcache.deploy.credentials import write_secrets
 from cellcache.deploy.dotenv import write_dotenv
@@ -92,8 +94,6 @@ def _check_folder(folder: Path, *, is_new: bool) -> None:
 
 
 def _check_content(content: Path, folder: Path, scenario: Scenario) -> None:
-    from cellcache.delivery.content import Content  # loads aiohttp
-
     if folder.resolve().is_relative_to(content):
         raise InputError(f"{folder}: it is inside the content, so the origin could serve secrets")
     Content(content, scenario.files)  # refuses now what the origin would refuse later
@@ -103,8 +103,6 @@ def _check_content(content: Path, folder: Path, scenario: Scenario) -> None:
 
 def _certificates(folder: Path, deployment: Deployment) -> dict[str, bytes]:
     """Read the certificates that the options name. Return them by their paths in the project."""
-    from cellcache.delivery.settings import Serving
-
     options, servers = deployment.options, deployment.with_certificate
     copies = {
         "ca_file": ["config/ca.pem"],

@@ -54,12 +54,18 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
-def certificate(folder, name):
-    """Write a new certificate that signs itself, and its key. Return both paths."""
+def certificate(folder, name, authority=None):
+    """Write a new certificate and its key, and return both paths. An authority is such a pair."""
     cert, key = folder / "site.pem", folder / "site.key"
-    options = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -noenc -days 2 -subj /CN=site"
-    command = [system_program("openssl"), *options.split(), "-addext", f"subjectAltName=DNS:{name}"]
-    subprocess.run([*command, "-out", cert, "-keyout", key], check=True, capture_output=True)
+    options = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -noenc -days 2"
+    command = [system_program("openssl"), *options.split(), "-out", cert, "-keyout", key]
+    command += ["-subj", f"/CN={name}", "-addext", f"subjectAltName=DNS:{name}"]
+    if authority:
+        command += ["-CA", authority[0], "-CAkey", authority[1]]
+        command += ["-addext", "basicConstraints=CA:FALSE"]
+    else:
+        command += ["-addext", "keyUsage=critical,keyCertSign"]
+    subprocess.run(command, check=True, capture_output=True)
     return cert, key
 
 
