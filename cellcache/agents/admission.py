@@ -76,7 +76,10 @@ class Admission:
     def hold(self, contents: Contents) -> None:
         """Serve from other contents."""
         before, self._contents = self._contents, contents
-        self.changed([*before.holdings, *self.holdings])
+        if self._changes is None:  # no store has asked yet, and a compact allocation is long
+            self.version += 1
+        elif before.holdings is not self.holdings:
+            self.changed([*before.holdings, *self.holdings])
         if unclaimed := self._unclaimed:
             self._unclaimed = {}
             self.changed(contents.restore(unclaimed))

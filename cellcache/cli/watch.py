@@ -1,5 +1,6 @@
 """`cellcache watch`."""
 
+import base64
 import json
 from functools import partial
 from typing import Annotated, Any
@@ -47,6 +48,8 @@ def _plain(value: Any, *, brief: bool, depth: int = 0) -> Any:
             return (
                 f"<array {shape}>" if brief else np.frombuffer(data, dtype).reshape(shape).tolist()
             )
+        case bytes():
+            return f"<{len(value)} bytes>" if brief else base64.b64encode(value).decode()
         case dict() | list() if brief and depth and len(value) > _SHOWN_ITEMS:
             return f"<{len(value)} items>"
         case dict():
