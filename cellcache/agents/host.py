@@ -6,7 +6,8 @@ from collections.abc import Callable, Coroutine, Sequence
 from typing import Any
 
 from cellcache.agents.helper import HelperAgent
-from cellcache.agents.state import HelperStateFile
+from cellcache.agents.learner import LearnerState
+from cellcache.agents.state import HelperStateFile, helper_folder
 from cellcache.broker.agent import Superseded
 from cellcache.broker.bundlings import Bundlings
 from cellcache.broker.complaints import Complaints
@@ -14,6 +15,7 @@ from cellcache.broker.shell import Shell
 from cellcache.broker.tasks import Worker, allow_open_files, task_group
 from cellcache.config.scenario import Helper
 from cellcache.config.settings import Connection, Operation
+from cellcache.config.state import StateFile
 
 log = logging.getLogger(__name__)
 
@@ -51,6 +53,10 @@ async def host_helpers(
             log.warning("%s", error)
             if agent is agents[0]:  # the others rely on it for the catalogue
                 await Shell(bundlings, connections[0], trusting=True, quiet=True).run()
+        except asyncio.CancelledError:
+            for saving in agent.learner.unsaved(after=0):
+                saving.work()
+            raise
 
     complaints, bundlings = Complaints(), Bundlings()
     agents = [_restored(h, operation, bundlings, listens=h is helpers[0]) for h in helpers]
@@ -71,12 +77,16 @@ async def host_helpers(
 def _restored(
     helper: Helper, operation: Operation, bundlings: Bundlings, *, listens: bool
 ) -> HelperAgent:
-    file = operation.state and HelperStateFile(operation.state, helper.id, bundlings)
+    state = operation.state
+    file = state and HelperStateFile(state, helper.id, bundlings)
+    learned = state and StateFile(LearnerState, helper_folder(state, helper.id) / "policy")
     return HelperAgent(
         helper,
         heartbeat=operation.heartbeat,
         state=file.found if file else None,
         save=file.save if file else None,
+        learned=learned.found if learned else None,
+        remember=learned.save if learned else None,
         bundlings=bundlings,
         listens=listens,
     )

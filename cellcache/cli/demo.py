@@ -9,18 +9,23 @@ from typing import Annotated
 import typer
 
 from cellcache.broker.tasks import running
-from cellcache.cli.console import out, print_table
+from cellcache.cli.console import out, print_table, progress
+from cellcache.cli.evaluate import show
 from cellcache.cli.rounds import first_plan, follow
 from cellcache.cli.serving import serve
 from cellcache.config.plan import Plan
 from cellcache.config.scenario import Scenario
 from cellcache.config.settings import Connection, Operation
 from cellcache.config.units import format_size
-from cellcache.fleet.city import generate_city
+from cellcache.fleet.city import FILE_BYTES, generate_city
 from cellcache.fleet.local import local_fleet
 from cellcache.planning.planner import Options, plan
 
 log = logging.getLogger(__name__)
+
+POLICIES = ("lru", "lfu", "s3fifo", "sieve", "qlru", "guided", "prefetch")
+NEWS_REQUESTS = 10_000
+NEWS_PERIOD = "30min"
 
 # Not read from the environment: the demo must never join a real fleet's broker.
 _CONNECTION = Connection.model_construct()
@@ -35,7 +40,7 @@ def command(
     ] = 0,
     seed: Annotated[int, typer.Option(min=0, help="Another seed gives another city.")] = 0,
 ) -> None:
-    """Plan a generated city on a real fleet, with nothing to set up."""
+    """Plan a made-up city on a real fleet, and compare with ordinary caches. It writes no file."""
     city = generate_city(seed=seed)
     log.info(
         "A city of %d helpers and %d files, with people on the move and %d who stand in crowds.",
@@ -47,7 +52,10 @@ def command(
     if live:
         serve(_keep_moving(city, port))
     else:
-        _compare(city, serve(_plan_once(city)))
+        _compare_plans(city, serve(_plan_once(city)))
+        _compare_policies(city, seed)
+        out.print("\nNext: `cellcache simulate` makes this comparison on your own log, and")
+        out.print("`cellcache demo --live` shows the city in a browser.")
 
 
 async def _plan_once(city: Scenario) -> Plan:
@@ -76,16 +84,16 @@ async def _keep_moving(city: Scenario, port: int) -> None:
         log.info("Dashboard: %s\nTastes shift every 90 s. Ctrl-C stops the city.", url)
         if sys.stdout.isatty():
             threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
-        await follow(fleet.coordinator, None, json=False)
+        await follow(fleet.coordinator, None, set(), json=False)
 
 
-def _compare(city: Scenario, made: Plan) -> None:
+def _compare_plans(city: Scenario, made: Plan) -> None:
     size = {file.id: file.size for file in city.files}
     demand = sum(size[f] * n for user in city.users or () for f, n in user.requests.items())
     popular = plan(city, storage="hua", routing="popular")
     plans = {
         "Most popular files (hua, popular)": popular,
-        "The thesis (aca, facility)": plan(city, storage="aca"),
+        "Each helper alone (aca, facility)": plan(city, storage="aca"),
         "The fleet (cooperative, facility)": made,
     }
     moving = {name: 1 - (each.failure_probability or 0) for name, each in plans.items()}
@@ -102,4 +110,19 @@ def _compare(city: Scenario, made: Plan) -> None:
     out.print("\nOver the most popular files, the fleet saves")
     out.print(f"  {1000 * walkers:.0f} of every 1,000 requests of moving users, and")
     out.print(f"  {format_size(saved)} of the {format_size(demand)} that crowds ask for.\n")
-    out.print("Next: `cellcache demo --live` shows the city in a browser.")
+
+
+def _compare_policies(city: Scenario, seed: int) -> None:
+    from cellcache.fleet.news import generate_news
+    from cellcache.studies.simulation.simulate import simulate
+    from cellcache.studies.simulation.tables import tables
+
+    out.print(
+        "A plan is for demand that is known. Now the same helpers start empty, and people on the "
+        "move ask for a day's made-up news. A story takes two slots to download.\n"
+    )
+    news = generate_news(NEWS_REQUESTS, FILE_BYTES, seed=seed)
+    with progress() as bars:
+        bars.add_task("Playing the news through each policy", total=None)
+        played = simulate(city, news, policies=POLICIES, period=NEWS_PERIOD, seed=seed)
+    show(tables(played))

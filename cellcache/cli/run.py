@@ -1,13 +1,12 @@
 """`cellcache run`."""
 
 import logging
-from pathlib import Path
 from typing import Annotated
 
 from cellcache.cli import options as opt
 from cellcache.cli import solver_options as solver
 from cellcache.cli.results import check_destination, hand_over
-from cellcache.cli.rounds import first_plan, follow
+from cellcache.cli.rounds import check_once, first_plan, follow, given_options
 from cellcache.cli.serving import serve
 from cellcache.config.errors import InputError
 from cellcache.config.settings import Connection, Operation
@@ -23,6 +22,7 @@ def command(
     once: opt.Once = False,
     out: opt.Out = None,
     json: opt.Json = False,
+    policy: opt.Policy = None,
     storage: solver.Storage = Options.storage,
     routing: solver.Routing = Options.routing,
     time_limit: solver.TimeLimit = None,
@@ -31,41 +31,46 @@ def command(
     site: opt.Site = None,
     period: opt.Period = None,
     budget: opt.Budget = None,
+    fill_hours: opt.FillHours = None,
     state: opt.State = None,
     compact: opt.Compact = False,
     patience: opt.Patience = None,
     heartbeat: opt.Heartbeat = None,
     content: Annotated[
-        Path | None, opt.setting("content", "Serve the real files in this folder.", "DIR", "Fleet")
+        str | None,
+        opt.setting("content", "Serve the files of this folder or web server.", "DIR|URL", "Fleet"),
     ] = None,
     port: Annotated[
         int, opt.setting("port", "The dashboard's port; 0 takes a free one.", "N", "Fleet")
     ] = 0,
 ) -> None:
-    """Solve on a fleet: an agent for each helper, a coordinator and, unless given, a broker."""
+    """Run a fleet here: an agent for each helper, a coordinator and, unless given, a broker."""
     if once and content:
         raise InputError("--content needs a fleet that stays up to serve it: leave out --once")
     check_destination(out, scenario)
-    fleet = local_fleet(
-        load(scenario),
-        Options(storage=storage, routing=routing, time_limit=time_limit, seed=seed),
-        Connection.given(broker=broker, site=site),
-        Operation.given(
-            period=period,
-            budget=budget,
-            state=state,
-            compact=compact,
-            patience=patience,
-            heartbeat=heartbeat,
-        ),
-        once=once,
-        content=content,
+    options = Options(storage=storage, routing=routing, time_limit=time_limit, seed=seed)
+    operation = Operation.given(
+        policy=policy,
+        period=period,
+        budget=budget,
+        fill_hours=fill_hours,
+        state=state,
+        compact=compact,
+        patience=patience,
+        heartbeat=heartbeat,
     )
+    given = given_options(options, operation, out=out, port=port)
+    if once:
+        check_once(operation, given)
+    connection = Connection.given(broker=broker, site=site)
+    model = load(scenario)
+    fleet = local_fleet(model, options, connection, operation, once=once, content=content)
 
     async def main() -> None:
         async with fleet as started:
+            solver.warn_of_idle_solvers(model, options)
             if once:
-                hand_over(await first_plan(started.coordinator), out, json=json)
+                hand_over(await first_plan(started.coordinator), out, json=json, scenario=model)
                 return
             from cellcache.dashboard.server import dashboard
 
@@ -73,6 +78,6 @@ def command(
                 log.info("Broker: %s\nDashboard: %s", started.connection.broker, page)
                 if started.origin:
                     log.info("Origin: %s", started.origin)
-                await follow(started.coordinator, out, json=json)
+                await follow(started.coordinator, out, given, json=json)
 
     serve(main())

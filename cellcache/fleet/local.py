@@ -31,12 +31,17 @@ async def local_fleet(
     operation: Operation,
     *,
     once: bool = False,
-    content: Path | None = None,
+    content: Path | str | None = None,
 ) -> AsyncIterator[LocalFleet]:
     """Run a coordinator, every helper and, unless the connection names one, a broker.
 
-    With `content`, an origin serves that folder, and the helpers store and serve real bytes.
+    With `content`, an origin serves that folder or URL, and the helpers store and serve real bytes.
     """
+    if content is not None and operation.policy is None:
+        from cellcache.delivery.content import is_url
+
+        if is_url(content):  # the origin would say so, but perhaps only after a first plan
+            operation = operation.model_copy(update={"policy": "guided"})
     async with AsyncExitStack() as stack:
         if "broker" not in connection.model_fields_set:
             from cellcache.broker.embedded import embedded_broker

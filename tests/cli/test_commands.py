@@ -22,11 +22,12 @@ def test_the_demo_runs_in_an_empty_folder_and_ends_by_itself(tmp_path):
     shares = {
         line[:9]: [float(cell.strip("%")) for cell in line.split()[-2:]]
         for line in lines
-        if line.rstrip().endswith("%")
+        if line.startswith(("Most popular", "The fleet"))
     }
     assert all(
         ours > theirs for ours, theirs in zip(shares["The fleet"], shares["Most popu"], strict=True)
     )
+    assert {"lru", "sieve", "guided", "prefetch"} <= {line.partition(" ")[0] for line in lines}
     assert not list(tmp_path.iterdir())
 
 
@@ -46,6 +47,8 @@ def test_json_is_all_that_is_printed_and_matches_the_file(tmp_path, command):
         (["run", EXAMPLE, "--once", "--storage", "oca"], "oca is not distributed"),
         (["run", EXAMPLE, "--once", "--broker", "http://127.0.0.1"], "mqtt://HOST:PORT"),
         (["run", EXAMPLE, "--budget", "lots"], "budget: 'lots' is not a size"),
+        (["run", EXAMPLE, "--policy", "lru"], "choose from plan, guided, prefetch"),
+        (["coordinator", EXAMPLE, "--once", "--policy", "guided"], "leave out --once"),
     ],
 )
 def test_bad_input_gets_one_message_and_leaves_the_output_whole(tmp_path, args, cause):
