@@ -44,6 +44,7 @@ from cellcache.planning.routing.program import optimise
 from cellcache.planning.routing.sample import Sample, contenders
 
 _CLOSED_GAP = 0.002  # the search stops here
+_NARROW_GAP = 0.01  # a large crowd that is this close already gets a third of the steps
 _SMALL_GAP = 0.005  # HiGHS finishes a small crowd that annealing leaves above this
 _TINY_ARCS = 100  # up to here HiGHS alone is the quickest
 _SMALL_ARCS, _SMALL_UNEVEN_ARCS = 2_500, 500
@@ -114,12 +115,13 @@ class _Search:
         core, loyal = sample.network.only(kept), held[sample.kept][kept]
         light |= held & (sample.weight[self.network.file] != 1)
         relaxation = Relaxation(core)
-        relaxation.converge(_PRICE_STEPS // 2, 0.2 * self._seconds_left())
+        relaxation.converge(self._steps(_PRICE_STEPS // 2), 0.2 * self._seconds_left())
         rounds = np.clip(_ROUND_ARCS // max(len(core.arc_demand), 1), *_ROUNDS)
         for attempt in range(rounds if sample.network is self.network else 1):
             self._report(f"annealing, attempt {attempt + 1}")
             lean = rng.normal(0, _NOISE, len(core.helper))
-            annealed = relaxation.anneal(lean, loyal, _ANNEAL_STEPS, 0.7 * self._seconds_left())
+            steps = self._steps(_ANNEAL_STEPS)
+            annealed = relaxation.anneal(lean, loyal, steps, 0.7 * self._seconds_left())
             opened = kept.copy()
             opened[kept] = reply_in_turn(core, annealed, self.deadline)
             opened = sample.complete(opened, light, held, self.deadline)
@@ -149,7 +151,7 @@ class _Search:
         candidates = contenders(network)
         rough = Sample.of(network, candidates, LARGE_ARCS // 5).network
         relaxation = Relaxation(rough)
-        relaxation.converge(_PRICE_STEPS // 2, 0.15 * self._seconds_left())
+        relaxation.converge(self._steps(_PRICE_STEPS // 2), 0.15 * self._seconds_left())
         demand, bandwidth = relaxation.prices()
         room = cache_prices(rough, facility_values(rough, demand, bandwidth))
         # Even with all demand in range to itself, most of the tail could not pay for its room.
@@ -162,7 +164,7 @@ class _Search:
         """Lower the bound. Return the sample's facilities that prices favour, and light ones."""
         self._report("pricing")
         network, relaxation = sample.network, Relaxation(sample.network)
-        relaxation.converge(_PRICE_STEPS, 0.4 * self._seconds_left())
+        relaxation.converge(self._steps(_PRICE_STEPS), 0.4 * self._seconds_left())
         demand, bandwidth = relaxation.prices()
         all_demands, light = sample.extend(demand, bandwidth)
         self.bound = min(self.bound, upper_bound(self.network, all_demands, bandwidth))
@@ -170,6 +172,10 @@ class _Search:
         room = 1.5 * network.cache + 6 * network.size[network.file].mean()
         shortlist = network.leading(facility_values(network, demand, bandwidth), room)
         return shortlist | (relaxation.opened > 1e-3), light
+
+    def _steps(self, usual: int) -> int:
+        large = len(self.network.arc_demand) > LARGE_ARCS
+        return usual // 3 if large and self._done(_NARROW_GAP) else usual
 
     def _report(self, state: str) -> None:
         gap = 1 - self.best.served / self.bound
