@@ -60,6 +60,6 @@ def command(
     for topic, fact in report.facts:
         summary.add_row(topic, fact)
     for cause, count in report.skipped.items():
-        summary.add_row("Skipped", f"{counted(count, 'row')}: {cause}")
+        summary.add_row("Skipped", f"{count:,} of {counted(report.rows_read, 'row')} read: {cause}")
     summary.add_row("Scenario", str(out) if out else "not written: give --out FILE")
     console.out.print(summary)

@@ -28,6 +28,10 @@ logger = logging.getLogger(__name__)
 
 Fields = dict[str, Any]
 
+_FOR_A_TRACE = (
+    "columns user_per_file absent_after slot_seconds deadline_slots estimator smoothing slot_bytes"
+)
+
 
 @dataclass(frozen=True)
 class Sources:
@@ -77,6 +81,7 @@ def learn(
 def build(sources: Sources, options: LearnOptions, report: InputReport) -> Scenario:
     """Build a scenario, and tell the report what was understood on the way."""
     _check_enough(sources, options)
+    _warn_of_idle_options(sources, options)
     sites = None if sources.sites is None else read_sites(sources.sites, options, report)
     helpers = {name: dict(site) for name, site in sites.helpers.items()} if sites else {}
     fields: Fields = {}
@@ -149,6 +154,23 @@ def _check_enough(sources: Sources, options: LearnOptions) -> None:
         raise InputError(
             "a scenario needs users: give a trace, --users with --sites, or --requests"
         )
+
+
+def _warn_of_idle_options(sources: Sources, options: LearnOptions) -> None:
+    has_log, has_users = bool(sources.requests), sources.users is not None
+    groups = [  # whether they matter, and if not then why
+        (bool(sources.traces), "without a trace", _FOR_A_TRACE),
+        (has_log, "without --requests", "requests_columns log_format range_gap same_popularity"),
+        (sources.sites is not None, "without --sites", "sites_columns"),
+        (has_users, "without --users", "users_columns requests_per_user seed"),
+        (has_users or not sources.traces, "without a crowd", "bandwidth"),
+        (not has_log, "since the log gives the files", "files zipf_shape zipf_shift"),
+        (sources.content is None, "since --content gives the files", "files file_size"),
+    ]
+    for matters, cause, names in groups:
+        for name in () if matters else names.split():
+            if getattr(options, name) != LearnOptions.model_fields[name].default:
+                logger.warning("--%s has no effect %s", name.replace("_", "-"), cause)
 
 
 def _add_helpers(helpers: dict[str, Fields], names: list[str], sites: Sites | None) -> None:

@@ -16,6 +16,7 @@ class InputReport:
     facts: list[tuple[str, str]] = field(default_factory=list)
     skipped: Counter[str] = field(default_factory=Counter)
     """The number of rows, by cause."""
+    rows_read: int = 0
     _first_skipped: dict[str, str] = field(default_factory=dict)
     _warned: set[str] = field(default_factory=set)
 

@@ -23,7 +23,7 @@ def test_learn_says_what_it_understood():
         "2025-10-26 00:50:34 UTC to 2025-10-26 01:13:20 UTC",
         "Moving users 3",
         "Helpers 3",
-        "Skipped 1 row: the time cannot be read",
+        "Skipped 1 of 25 rows read: the time cannot be read",
     ):
         assert fact in said
 

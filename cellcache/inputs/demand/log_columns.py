@@ -2,7 +2,7 @@
 
 import re
 
-from cellcache.inputs.report import InputReport
+from cellcache.inputs.report import InputReport, some
 from cellcache.inputs.sites.helper_ids import AREAS, HELPER_NAMES, drop_idle_areas
 from cellcache.inputs.sites.places import USER_NAMES
 from cellcache.inputs.tables.columns import Column, Roles, Table, most_are
@@ -31,8 +31,8 @@ REQUESTS = Roles(
         "client": f"{USER_NAMES} {_ADDRESS_NAMES}",
         "forwarded": "xforwardedfor httpxforwardedfor csxforwardedfor forwardedfor xff "
         "proxyaddxforwardedfor httpxrealip xrealip httpcfconnectingip",
-        "host": "cshost clientrequesthost requesthost httphost reqhost urldomain vhost virtualhost "
-        "host servername domain hostheader xhostheader authority bucket ssitename",
+        "host": "xhostheader cshost clientrequesthost requesthost httphost reqhost urldomain "
+        "vhost virtualhost host servername domain hostheader authority bucket ssitename",
         "status": "httpresponsestatuscode edgeresponsestatus status statuscode httpstatus scstatus "
         "httpstatuscode responsestatus downstreamstatus response responsecode httpcode code",
         "method": "method httpmethod requestmethod httprequestmethod clientrequestmethod csmethod "
@@ -116,7 +116,8 @@ def _settle_unfamiliar(
         "host": any("://" in url for url in urls),
     }
     for role, pattern in _UNFAMILIAR.items():
-        if role in columns or role in roles.named or given.get(role):
+        is_found = role in columns and (role != "host" or bool(table.cells(columns[role])))
+        if is_found or role in roles.named or given.get(role):
             continue
         fitting = [c for c in table.others(columns) if most_are(pattern, table.cells(c))]
         if role == "client":
@@ -134,7 +135,8 @@ def _settle_unfamiliar(
             report.warn(table.name, f"took {column} for the {role}; {option} leaves it out")
         else:
             advice = f"if it is the {role}, say {option}{column.index + 1}"
-            report.warn(table.name, f"passed over {column}; {advice}")
+            held = some(list(dict.fromkeys(table.cells(column))))
+            report.warn(table.name, f"passed over {column}, which holds {held}; {advice}")
 
 
 def _settle_host(
@@ -145,13 +147,20 @@ def _settle_host(
         return
     cells = table.cells(columns["host"])
     if "client" in columns or "client" in roles.named or "forwarded" in columns:
-        if most_are(_ADDRESS, cells):
+        if most_are(_ADDRESS, cells) or _names_the_clients(table, columns):
             del columns["host"]
         return
     columns["client"] = columns.pop("host")
     if most_are(_SITE, cells) and 3 * len(set(cells)) <= len(cells) + 1:
         advice = f"if it is the server, say {roles.option} host=host"
         report.warn(table.name, f"took {columns['client']} for the client; {advice}")
+
+
+def _names_the_clients(table: Table, columns: dict[str, Column]) -> bool:
+    """Say whether each of many clients has a host of its own."""
+    client, host = columns.get("client", columns["host"]).index, columns["host"].index
+    pairs = {(row[client], row[host]) for row in table.sample}
+    return client != host and 5 < len(pairs) == len(dict(pairs)) == len({h for _, h in pairs})
 
 
 def _guess(table: Table) -> dict[str, Column]:

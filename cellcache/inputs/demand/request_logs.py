@@ -16,7 +16,7 @@ from cellcache.inputs.demand.urls import file_ids, paths_in
 from cellcache.inputs.options import LogOptions
 from cellcache.inputs.report import InputReport, counted, some
 from cellcache.inputs.sites.helper_ids import merged
-from cellcache.inputs.tables.archives import each_file
+from cellcache.inputs.tables.archives import each_file, name_of
 from cellcache.inputs.tables.ids import NONE, renumbered, warn_of_lookalikes
 from cellcache.inputs.tables.opening import Source, open_tables
 from cellcache.inputs.tables.time_columns import format_span, parse_time
@@ -56,17 +56,20 @@ def read_log(
 
     Where the log names no helpers, a trace may tell where each client was.
     """
+    if not sources:
+        raise InputError("no request log is given: name one with --requests")
     timed = timed or bool(options.requests_since or options.requests_until)
-    rows, names = LogRows(presence, options, report, timed), []
+    rows = LogRows(presence, options, report, timed)
     with each_file(sources) as found:
+        names = [name_of(file) for file in found]
         for file in found:
             for table in open_tables(file, rows.roles, options, report):
-                names.append(table.name)
                 if table.sample:
                     rows.add(table)
-    names = list(dict.fromkeys(names)) or ["the log"]
     name = names[0] if len(names) == 1 else f"the log in {some(names, 2)}"
     report.warn_of_skipped()
+    if not rows.frames:
+        raise InputError(f"{name}: it holds no rows of data")
     if not rows.count:
         raise InputError(f"{name}: it holds no GET request that was answered with 200, 206 or 304")
     report.progress("Counting the requests")
@@ -125,6 +128,8 @@ def _sizes(
         sizes[unsized[sizes[unsized] == 0]] = options.file_size
     elif rows.lack_of_sizes and not sizes.any():
         raise rows.lack_of_sizes
+    elif "file_size" in options.model_fields_set:
+        report.warn(name, "--file-size has no effect, since the log gives sizes")
     runs = requests.filter(pl.col("parts") > 0)
     np.maximum.at(parts, runs["file"].to_numpy(), runs["parts"].to_numpy())
     if guessed := [files[number] for number in np.flatnonzero((sizes == 0) & (parts > 0))]:

@@ -27,15 +27,20 @@ AREAS = {  # roles, widest first
     "country": "mcc mobilecountrycode",
     "network": "mnc mobilenetworkcode net plmn",
     "area": "lac tac area areacode areaid lacid tacid lactac locationarea locationareacode "
-    "trackingarea trackingareacode",
-    "node": "enb enbid enodeb enodebid gnb gnbid gnodeb gnodebid nodeb nodebid rnc rncid bsc",
+    "trackingarea trackingareacode lachex lai tai",
+    "node": "enb enbid enodeb enodebid gnb gnbid gnodeb gnodebid nodeb nodebid rnc rncid bsc "
+    "node nodehex siteid site sitename",
 }
+ONE_FOR_EACH_SSID = (
+    "each SSID seems to have addresses of its own, so one access point may be several helpers; "
+    "if a column names the access points, choose it with --columns helper=NAME"
+)
 _CELL = re.compile(r"(?i).*cell.*|[en]?cid?|sector.*")
 _WITH_SSID = re.compile(
     r"(?i)((?:[\da-f]{2}-){5}[\da-f]{2}|[\da-f]{12}|(?:[\da-f]{4}[.-]){2}[\da-f]{4}"
     r"|(?:[\da-f]{2}:){5}[\da-f]{2}(?!(?::[\da-f]{2})+$))[:;].*"
 )
-_ONLY_MAC = re.compile(r"(?i)([\da-f]{2}:){5}[\da-f]{2}")
+_STATION = re.compile(r"(?i)((?:[\da-f]{2}:){5}[\da-f]{2}|[^:]+)")
 _JOINT = "\x1f"  # no id holds it
 
 
@@ -88,6 +93,10 @@ class HelperIds:
             report.note("Cells", f"named with their areas, as {some(sorted(whole), 1)}")
         if cut := [p[-1] for p in places if self._access_point(p[-1]) != p[-1]]:
             report.note("Access points", f"each is one helper, without the SSID of {some(cut, 2)}")
+            points = {name: self._access_point(name) for name in cut}
+            ssids = {name.removeprefix(point) for name, point in points.items()}
+            if len(ssids) > 1 and len(set(points.values())) == len(points):
+                report.warn(source, ONE_FOR_EACH_SSID)
         return names
 
     def _name(self, place: list[str], depth: int) -> str:
@@ -100,11 +109,10 @@ class HelperIds:
 
     def _access_point(self, name: str) -> str:
         """RFC 3580 puts the SSID after the MAC. Some controllers put it after a name."""
-        if self._keep_ssids or name in self._known or _ONLY_MAC.fullmatch(name):
+        if self._keep_ssids or name in self._known:
             return name
-        if match := _WITH_SSID.fullmatch(name):
-            return match[1]
-        return (name.partition(":")[0] or name) if self._has_stations else name
+        match = _WITH_SSID.fullmatch(name) or (self._has_stations and _STATION.match(name))
+        return match[1] if match else name
 
 
 def merged(names: list[str]) -> tuple[list[str], Indices]:

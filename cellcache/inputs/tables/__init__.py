@@ -7,7 +7,7 @@
     rows        a table -> `Rows`, a batch at a time; here a bad row is refused, or skipped
 
 Cells stay text until their role is known. Then `ids`, `quantities` and `time_columns` (with
-`date_formats`) turn a batch's column into an array, and tell the `Rows` which cells were bad. Only
-the columns that have a role are read, and a text file is never in memory whole unless it is a
-document of JSON or XML.
+`time_cells` and `date_formats`) turn a batch's column into an array, and tell the `Rows` which
+cells were bad. Only the columns that have a role are read, and a text file is never in memory whole
+unless it is a document of JSON or XML.
 """

@@ -139,6 +139,10 @@ def each_file(sources: Sequence[Source]) -> Iterator[list[File | DataFrame]]:
         yield [file for files in found.values() for file in files]
 
 
+def name_of(file: File | DataFrame) -> str:
+    return str(file.path) if isinstance(file, File) else "the DataFrame"
+
+
 def _paths(path: Path) -> list[Path]:
     if not os.path.isdir(path):  # noqa: PTH112 (never raises)
         return [path]

@@ -93,6 +93,7 @@ def batches(
         if not frame.height:
             continue
         report.progress(f"Reading {table.name}, {table.row_word} {frame['line'][-1]:,}")
+        report.rows_read += frame.height
         rows = Rows(table, columns, frame, options, report, np.ones(frame.height, bool))
         if "fault" in frame.columns:
             for fault in frame["fault"].drop_nulls().unique(maintain_order=True):

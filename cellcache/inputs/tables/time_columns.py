@@ -11,10 +11,10 @@ from cellcache.config.arrays import Bools, Floats, Ints
 from cellcache.config.errors import InputError
 from cellcache.inputs.options import TraceOptions
 from cellcache.inputs.report import quoted
-from cellcache.inputs.tables.columns import most_are
 from cellcache.inputs.tables.date_formats import NO_SUCH_TIME, NO_TIME, from_text, in_zone, parse
 from cellcache.inputs.tables.quantities import numbers
 from cellcache.inputs.tables.rows import PADDING, Rows
+from cellcache.inputs.tables.time_cells import COMPACT_DATE, time_cells
 
 SECOND = 10**6
 LOOKS_LIKE_TIME = re.compile(
@@ -35,13 +35,7 @@ _UNITS = {
     }.items()
     for name in names.split()
 }
-_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[012])[0-3]\d(\d{4}|\d{6}(\d{3})?)?")
 _SHORT_YEAR = re.compile(r"[12]\d(0[1-9]|1[012])[0-3]\d[0-2]\d[0-5]\d[0-5]\d")
-_NEVER = (
-    r"(?i)^\s*(|-|null|\\N|\(null\)|none|nil|na[tn]?|n/a"
-    r"|0000-00-00.*|1970-01-01[ T]00:00:00.*|9999-.*)\s*$"
-)
-"""The end of a session that is still open, as databases write it."""
 _ROUNDED = re.compile(r"\d(\.\d{1,5})?E\+(09|1\d)")
 
 
@@ -70,7 +64,7 @@ def with_times(batches: Iterator[Rows], *roles: str) -> Iterator[tuple[Rows, lis
         rivals = np.array(list(_readings(rows, roles, orders).values()))  # (orders, roles, rows)
         role, row = divmod(int((rivals != rivals[0]).any(axis=0).argmax()), len(rows))
         raise InputError(
-            f"{rows.place(row)}: the date {quoted(_cells(rows, roles[role])[row])} can be read in "
+            f"{rows.place(row)}: the date {quoted(time_cells(rows, roles[role])[row])} can be read in "
             f"more than one way; say which by --date-order {' or '.join(orders)}"
         )
 
@@ -125,38 +119,8 @@ def _readings(rows: Rows, roles: tuple[str, ...], orders: list[str]) -> dict[str
     return {order: readings[order] for order in orders if counts[order] == max(counts.values())}
 
 
-def _cells(rows: Rows, role: str) -> pl.Series:
-    """Return a column of times, with the date in front if that has a column of its own."""
-    cells, date = rows[role], "date" if role == "time" else f"{role}_date"
-    if role != "time" and cells.dtype == pl.String:
-        is_open = cells.str.contains(_NEVER)
-        cells = cells.set(is_open.fill_null(False), None) if is_open.any() else cells
-    if date not in rows or not (cells.dtype == pl.String or cells.dtype.is_integer()):
-        return cells
-    clock = cells.cast(pl.String).str.strip_chars(PADDING)
-    day = rows.text(date).str.replace(r"[ T]00:00:00(\.0+)?$", "")
-    if width := _bare_clock_width(rows, role, date):
-        clock = clock.str.zfill(width)  # as a number, it lost the zeros in front
-        if not (given := rows.options.time_format):
-            clock = clock.str.replace(r"^(\d\d)(\d\d)(\d\d)$", "${1}:${2}:${3}")
-        return day + (" " if " " in (given or " ") else "") + clock
-    return (day + " " + clock).zip_with(clock.str.contains(r"^\d\d?:\d\d").fill_null(False), clock)
-
-
-def _bare_clock_width(rows: Rows, role: str, date: str) -> int:
-    """Return 6 for times of day like 140022, 4 if --time-format says 1400, and otherwise 0."""
-    clocks, given = rows.table.cells(rows.columns[role]), rows.options.time_format or ""
-    if not most_are(re.compile(r"\d{1,6}"), clocks):
-        return 0
-    if given:
-        return 0 if "%H" not in given else 6 if "%S" in given else 4
-    is_compact = most_are(_COMPACT_DATE, rows.table.cells(rows.columns[date]))
-    lengths = set(map(len, clocks))
-    return 6 if lengths == {6} or (is_compact and max(lengths) > 4) else 0
-
-
 def _read(rows: Rows, role: str, order: str) -> tuple[Ints, bool]:
-    cells, options = _cells(rows, role), rows.options
+    cells, options = time_cells(rows, role), rows.options
     given = options.time_format or ""
     if cells.dtype == pl.Datetime:
         return in_zone(cells, options.time_zone), False
@@ -211,12 +175,12 @@ def _checked(rows: Rows, roles: tuple[str, ...], columns: list[Ints]) -> tuple[R
 
 
 def _is_given(rows: Rows, role: str) -> Bools:
-    return _cells(rows, role).is_not_null().to_numpy()
+    return time_cells(rows, role).is_not_null().to_numpy()
 
 
 def _is_numeric(cells: pl.Series) -> bool:
     sample = cells.drop_nulls().head(50).cast(pl.String)
-    if len(sample) and all(map(_COMPACT_DATE.fullmatch, sample)):
+    if len(sample) and all(map(COMPACT_DATE.fullmatch, sample)):
         return False
     return cells.dtype.is_numeric() or 2 * int(np.isnan(numbers(sample)).sum()) < len(sample)
 

@@ -16,7 +16,7 @@ from cellcache.inputs.report import InputReport, counted, some
 from cellcache.inputs.sites.geography import SiteMap, read_positions
 from cellcache.inputs.sites.helper_ids import HelperIds, merged
 from cellcache.inputs.sites.places import Sites
-from cellcache.inputs.tables.archives import DataFrame, File, each_file
+from cellcache.inputs.tables.archives import DataFrame, File, each_file, name_of
 from cellcache.inputs.tables.columns import Column, Table
 from cellcache.inputs.tables.date_formats import NO_TIME
 from cellcache.inputs.tables.ids import NONE, Ids, warn_of_lookalikes
@@ -60,13 +60,12 @@ def read_trace(
 
     A helper that could be spelled in several ways is spelled as the sites or the `known` ids are.
     """
-    reader, names = _TraceReader(sites, known, options, report), []
+    reader = _TraceReader(sites, known, options, report)
     with each_file(sources) as files:
         for file, owner in zip(files, _owners(files), strict=True):
             for table in open_tables(file, reader.roles, options, report):
-                names.append(table.name)
                 reader.add(table, owner, is_alone=len(files) == 1)
-    names = list(dict.fromkeys(names)) or ["the trace"]
+    names = [name_of(file) for file in files]
     name = names[0] if len(names) == 1 else f"the trace in {some(names, 2)}"
     report.warn_of_skipped()
     if not reader.rows:

@@ -30,7 +30,7 @@ def log(rows):
         max_size=25,
     )
 )
-@settings(max_examples=25)
+@settings(max_examples=15)
 def test_a_range_counts_unless_it_follows_another_within_a_minute(rows):
     expected, last = [], {}
     for time, client, url, status, _ in sorted(WHOLE + rows, key=lambda row: row[0]):

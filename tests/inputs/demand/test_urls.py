@@ -43,10 +43,32 @@ def test_a_host_that_was_served_nothing_changes_no_id():
 )
 def test_a_column_that_could_change_the_result_gets_a_warning(cells, role, caplog):
     assert files(["/x", "/x"], other=cells) == {"/x": 2}
-    assert (
-        f"passed over 'other'; if it is the {role}, say --requests-columns {role}=4" in caplog.text
-    )
+    assert f"{cells[1]}'; if it is the {role}, say --requests-columns {role}=4" in caplog.text
     assert files(["/x", "/x"], other=cells, requests_columns=f"{role}=4") != {"/x": 2}
+
+
+def test_hosts_at_the_end_of_a_line_get_a_warning(tmp_path, caplog):
+    entry = 'c - - [26/Oct/2025:00:50:10 +0000] "GET /x HTTP/1.1" 200 5 "-" "A b.c" 0.1 "{}.org"\n'
+    log = write(tmp_path, entry.format("a") + entry.format("b"))
+    learn(requests=log)
+    assert "'a.org', 'b.org'; if it is the host, say --requests-columns host=10" in caplog.text
+    assert list(learn(requests=log, requests_columns="host=10").popularity) == [
+        "a.org/x",
+        "b.org/x",
+    ]
+
+
+def test_a_host_that_is_the_clients_own_name_splits_no_file():
+    hosts = [f"pc{n}.example.org" for n in range(9)]
+    assert files(["/x"] * 9, client=list("abcdefghi"), host=hosts) == {"/x": 9}
+
+
+def test_an_option_that_has_no_effect_gets_a_warning(caplog):
+    learn(requests=pl.DataFrame({"ip": ["c"], "url": "/a", "size": 1}), files=5, smoothing=1)
+    assert [message.split(" has no effect")[0] for message in caplog.messages[:2]] == [
+        "--smoothing",
+        "--files",
+    ]
 
 
 def test_the_summary_lists_the_columns_that_were_passed_over(tmp_path):

@@ -24,6 +24,12 @@ def test_an_access_point_is_one_helper_whatever_its_ssid(mac):
     assert ids(learn(trace(ap=[f"{mac}:staff", f"{mac}:guest: 5 GHz", mac]))) == [mac]
 
 
+def test_an_address_for_each_ssid_gets_a_warning(caplog):
+    learn(trace(ap=["02aa00000001:staff", "02aa00000002:guest"]))
+    learn(trace(bssid=["02aa00000001", "02aa00000002"], ssid=["staff", "guest"]))
+    assert caplog.text.count("one access point may be several helpers") == 2
+
+
 def test_other_ids_with_colons_are_kept():
     names = ["02:aa:00:00:00:01:00:01", "hall:1", "hall:2"]
     assert ids(learn(trace(ap=names))) == names

@@ -30,12 +30,16 @@ FORMATS = (  # the first that fits is taken
     Format("XML", r"\A\s*<(\?xml|!--|[A-Za-z][\w:-]*( [^>]*=|>\s*<))", maps.other_xml),
     Format("GeoJSON", r'\A[\s\x1e]*\{(?s:.*?)"type"\s*:\s*"Feature', json_records.geojson),
     Format("JSON lines", r'^\{ ?".*\} *\n+\{ ?"', json_records.json_lines),
-    Format("JSON", r'\A\s*(\{\s*["}]|\[\s*(\{|\]\s*\Z))', json_records.json_document),
+    Format(
+        "JSON",
+        r'\A(\s*(//|/\*|```).*\n)?\s*(\{\s*["}]|\[\s*(\{|\]\s*\Z))',
+        json_records.json_document,
+    ),
     Format("a W3C request log", r"^#Fields:\s", w3c.w3c_log),
     Format("S3's request log", web_logs.S3_SIGN, web_logs.s3_log),
     Format("a request log in Common Log Format", web_logs.COMMON_SIGN, web_logs.common_log),
     Format("Squid's request log", web_logs.SQUID_SIGN, web_logs.squid_log),
-    Format("a GeoLife trace", r"\A.*\nWGS 84 *\nAltitude is in Feet", maps.geolife),
+    Format("a GeoLife trace", r"WGS.84.*\n.*Altitude.is.in.Feet", maps.geolife),
     Format("a RADIUS detail file", r"^[ \t]+Acct-Status-Type = ", wifi.radius_detail),
     Format("a syslog", wifi.SYSLOG_SIGN, wifi.hostapd),
 )

@@ -1,7 +1,7 @@
 """Positions as GPS loggers and mapping programs save them: GPX, KML and GeoLife."""
 
-import re
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from xml.parsers import expat
 
 import polars as pl
@@ -22,6 +22,7 @@ XML = r"\A\s*(?s:(?>\<[?!].*?>)[^<]*+)*+<(\w+:)?"
 """A pattern for all that comes before the name of a document's root."""
 
 _MOST_DEPTH = 100
+_OF_THE_VIEW = {"Style", "LookAt", "Camera", "Region"}  # how KML shows a place, not where it is
 _GEOLIFE = ("lat", "lon", "altitude", "date", "time")
 _GEOLIFE_POINT = (
     "^(?<lat>[^,]*),(?<lon>[^,]*),[^,]*,(?<altitude>[^,]*),[^,]*,(?<date>[^,]*),(?<time>[^,]*)$"
@@ -32,30 +33,34 @@ Leaves = list[tuple[str, str]]
 
 def gpx(text: Text, roles: Roles) -> Iterator[Table]:
     """A trace is the points of the tracks. Sites and users are the waypoints."""
-    tag, kept = ("trkpt", ("lat", "lon", "time")) if "time" in roles.usual else ("wpt", None)
-    points = [
-        {key: value for key, value in leaves if not kept or key in kept}
-        for leaves in _elements(text, tag)
-    ]
-    if not points:
+    is_trace = "time" in roles.usual
+    tag = "trkpt" if is_trace else "wpt"
+    groups = _elements(text, tag, "trk")
+    if not any(groups):
         raise InputError(f"{text.name}: this GPX file has no <{tag}> points")
-    if kept and not any("time" in point for point in points):
+    if not is_trace:
+        yield record_table(text.name, [dict(p) for group in groups for p in group], "point", {})
+        return
+    fix = ("lat", "lon", "time")
+    points = _of_tracks(text, [[{k: v for k, v in p if k in fix} for p in g] for g in groups])
+    if not any("time" in point for point in points):
         raise InputError(f"{text.name}: this GPX track has no times, so it is a route, not a trace")
     yield record_table(text.name, points, "point", OWN_TIMES_IN_UTC)
 
 
 def kml(text: Text, roles: Roles) -> Iterator[Table]:
-    """Each placemark that is a point is a row. In a trace, so is each point of a track."""
+    """Each placemark that is a point is a row. A trace is the tracks, if there are any."""
     points: list[Record] = []
-    for leaves in _elements(text, "Placemark"):
+    tracks: list[list[Record]] = []
+    for leaves in _elements(text, "Placemark")[0]:
         times = [value for key, value in leaves if key == "when"]
         track = [value.split() for key, value in leaves if key == "coord"]
         if track and len(track) == len(times) and "time" in roles.usual:
-            points += [{"time": t} | _position(at) for t, at in zip(times, track, strict=True)]
-            continue
-        point = {"time" if key == "when" else key: value for key, value in leaves}
-        points.append(point | _position(point.pop("Point", "").split(",")))
-    yield points_table(text, points, "placemark")
+            tracks.append([{"time": t} | _position(at) for t, at in zip(times, track, strict=True)])
+        else:
+            point = {"time" if key == "when" else key: value for key, value in leaves}
+            points.append(point | _position(point.pop("Point", "").split(",")))
+    yield points_table(text, _of_tracks(text, tracks) or points, "placemark")
 
 
 def other_xml(text: Text, _: Roles) -> Iterator[Table]:
@@ -86,20 +91,36 @@ def points_table(text: Text, shapes: list[Record], row_word: str) -> Table:
     return record_table(text.name, rows, row_word, {})
 
 
+def _of_tracks(text: Text, tracks: list[list[Record]]) -> list[Record]:
+    """Tracks that follow one another are one user's trips. If any overlap, each is a user."""
+    times = ([point["time"] for point in track if "time" in point] for track in tracks)
+    spans = sorted((min(each), max(each)) for each in times if each)  # in ISO 8601, as text
+    if all(end <= start for (_, end), (start, _) in pairwise(spans)):
+        return [point for track in tracks for point in track]
+    return [p | {"track id": f"{text.name} {n}"} for n, track in enumerate(tracks) for p in track]
+
+
 def _position(numbers: list[str]) -> Record:
     return {"lon": numbers[0].strip(), "lat": numbers[1].strip()} if numbers[1:] else {}
 
 
-def _elements(text: Text, tag: str) -> list[Leaves]:
-    """Return, for each element of one tag, its attributes and then the named texts inside it."""
-    found: list[Leaves] = []
+def _elements(text: Text, tag: str, group_tag: str = "") -> list[list[Leaves]]:
+    """Return, for each element of one tag, its attributes and then the named texts inside it.
+
+    They come in groups, of which a new one starts at each `group_tag`.
+    """
+    groups: list[list[Leaves]] = [[]]
     names: list[str] = []  # of the open elements
     characters: list[str] = []
 
     def start(name: str, attributes: dict[str, str]) -> None:
         name = name.rpartition(":")[2]
-        if name == tag:
-            found.append([("feature id" if k == "id" else k, v) for k, v in attributes.items()])
+        if name == group_tag and tag not in names:
+            groups.append([])
+        elif name == tag:
+            groups[-1].append(
+                [("feature id" if k == "id" else k, v) for k, v in attributes.items()]
+            )
         elif name in ("Data", "SimpleData"):  # KML's fields of the user's own
             name = attributes.get("name", name)
         elif name in ("value", "coordinates") and names:  # these mean what their parent is
@@ -111,8 +132,8 @@ def _elements(text: Text, tag: str) -> list[Leaves]:
 
     def end(_: str) -> None:
         name, value = names.pop(), "".join(characters).strip()
-        if value and tag in names and not re.fullmatch("Style|LookAt|Camera", _within(names, tag)):
-            found[-1].append((name, value))
+        if value and tag in names and groups[-1] and _OF_THE_VIEW.isdisjoint(names):
+            groups[-1][-1].append((name, value))
         characters.clear()
 
     def refuse_entity(*_: object) -> None:
@@ -127,9 +148,4 @@ def _elements(text: Text, tag: str) -> list[Leaves]:
         parser.Parse(text.whole().strip(b" \t\r\n\x1a"), True)
     except expat.ExpatError as error:
         raise InputError(f"{text.name}: this XML is cut short or damaged: {error}") from None
-    return found
-
-
-def _within(names: list[str], tag: str) -> str:
-    """Return the name of the open child of the element with a tag."""
-    return "".join(names[names.index(tag) + 1 :][:1])
+    return groups

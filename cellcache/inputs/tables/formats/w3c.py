@@ -59,6 +59,8 @@ def _cells(
     else:
         cells = text.str.split(" ")
     fault = f"it does not have the {len(fields)} fields that #Fields names"
+    if "sc-content-len" in titles and "sc-bytes" in fields:
+        titles = list({*titles, "sc-bytes"})
     rows = lines.select(
         "line",
         *(
@@ -67,6 +69,10 @@ def _cells(
         ),
         fault=pl.when(cells.list.len() != len(fields)).then(pl.lit(fault)),
     )
+    if {"sc-content-len", "sc-bytes"} <= set(titles):  # an answer in chunks states no length
+        rows = rows.with_columns(
+            pl.col("sc-content-len").replace("-", None).fill_null(pl.col("sc-bytes"))
+        )
     if "x-edge-location" in fields:
         return rows.with_columns(encoded_once(pl.col("^cs-uri-(stem|query)$")))
     if is_iis:  # it writes a space as a plus sign, and by default serves no path that has one

@@ -41,6 +41,10 @@ _LATER = {  # the fields after the size. To split at quotes is much quicker than
     "forwarded_for": (pl.col("text").str.split_exact('"', 8).struct[7]).str.extract(
         f"^(?:-|{_ADDRESSES})$", 0
     ),
+    "domain_in_extra_fields": pl.col("text").str.extract(
+        rf'" \d{{3}} \S+ (?:"{QUOTED}" "{QUOTED}" )?(?:[^"\s]+ |"[^"]*" )*?(?:\w+=)?"?'
+        r'((?:[a-z0-9-]+\.)+[a-z]{2,})(?::\d+)?"?(?: |$)'
+    ),
     "extra_fields": pl.col("text").str.extract(
         rf'" \d{{3}} \S+(?: "{QUOTED}" "{QUOTED}"(?: "(?:-|{_ADDRESSES})")?)?(?:$| (.*))'
     ),

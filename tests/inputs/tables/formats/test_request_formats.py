@@ -114,6 +114,11 @@ FORMS = {  # what stands above the lines, a line, and --log-format
         "{query}\t-\t{size}",
         None,
     ),
+    "CloudFront, in chunks": (
+        "#Fields: date time c-ip cs-method cs-uri sc-status sc-bytes sc-content-len\n",
+        "{time:%Y-%m-%d\t%H:%M:%S}\t{client}\t{method}\t{url}\t{status}\t{size}\t-",
+        None,
+    ),
     "Squid": (
         "",
         "{unix}.000     12 {client} TCP_MISS/{status} {size} {method} http://{host}{url} - "

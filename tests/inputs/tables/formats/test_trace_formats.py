@@ -121,6 +121,15 @@ def test_leaving_one_radio_for_another_is_no_departure(tmp_path):
     assert events(write(tmp_path, log, "hall.log")) == [(0, "hall"), (1, "hall"), (3, "OFF")]
 
 
+def test_tracks_are_one_users_trips_unless_they_overlap(tmp_path):
+    def chain(later):
+        trips = [[(START, "a"), (START + 100, "a")], [(later, "b"), (later + 100, "b")]]
+        both = saved("GPX", trips[0]).replace("</gpx>", saved("GPX", trips[1]).split('x">')[1])
+        return learn(write(tmp_path, both), sites=SITES).mobility.transitions["a"]
+
+    assert (chain(START + 200), chain(START)) == ({"a": 0.5, "b": 0.5}, {"a": 1})
+
+
 def test_a_user_of_geolife_is_a_folder(tmp_path):
     trips = {"000/Trajectory/1": "a", "000/Trajectory/2": "b", "001/Trajectory/1": "c"}
     files = {
