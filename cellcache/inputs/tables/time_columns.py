@@ -63,8 +63,9 @@ def with_times(batches: Iterator[Rows], *roles: str) -> Iterator[tuple[Rows, lis
         rows = waiting[0]
         rivals = np.array(list(_readings(rows, roles, orders).values()))  # (orders, roles, rows)
         role, row = divmod(int((rivals != rivals[0]).any(axis=0).argmax()), len(rows))
+        date = quoted(time_cells(rows, roles[role])[row])
         raise InputError(
-            f"{rows.place(row)}: the date {quoted(time_cells(rows, roles[role])[row])} can be read in "
+            f"{rows.place(row)}: the date {date} can be read in "
             f"more than one way; say which by --date-order {' or '.join(orders)}"
         )
 
