@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from cellcache.agents.bandwidth import Bandwidth, Charge, Key
+from cellcache.agents.bandwidth import Bandwidth, Charge
 from cellcache.agents.contents import Contents
 from cellcache.agents.state import HelperState
 from cellcache.broker.messages.requests import Cause, Request, Requests
@@ -40,7 +40,6 @@ class Admission:
         """Rises whenever `holdings` changes."""
         self._own_limit = math.inf if bandwidth is None else bandwidth
         self._bandwidth = Bandwidth()
-        self._under_way: Counter[Key] = Counter()  # the bytes charged to open transfers
         self._changes: set[str] | None = None  # None until a store asks for them
         self._unclaimed: Mapping[str, tuple[int, float]] = {}  # on disk before any policy or plan
         self._contents = Contents(state)
@@ -153,17 +152,17 @@ class Admission:
         held: bool,
         first: bool,
         storable: bool = True,
+        admitted: bool = False,
     ) -> Transfer:
         """Set aside the `length` bytes of an answer. Each transfer must be passed to `end`.
 
-        Only the `first` answer of a viewing counts as a request. A player that seeks asks again
-        before it hangs up, so a later answer may use what an earlier one has set aside. A
+        Only the `first` answer of a viewing counts as a request. A viewing that was `admitted`
+        goes on here, and is charged, even past the bandwidth; the server bounds its length. A
         file that is not `storable` is kept out of the forecast.
         """
         self._bandwidth.enter(period)
         key = user, file
-        lent = 0 if first else min(size, self._under_way[key])
-        allowed = length <= self._bandwidth.left(key, size) + lent
+        allowed = admitted or length <= self._bandwidth.left(key, size)
         cause: Cause | None = "not_cached" if not held else None if allowed else "bandwidth"
         if first:
             self._crowd.count(1, 0, cause)
@@ -172,8 +171,6 @@ class Admission:
             if user and self._crowd.requests <= NOTED_REQUESTS:
                 self._demand[user][file] += 1
         charged = length if allowed else 0
-        if charged:
-            self._under_way[key] += charged
         return Transfer(allowed, cause, self._bandwidth.charge(key, size, charged))
 
     def end(self, transfer: Transfer, sent: int) -> None:
@@ -182,9 +179,6 @@ class Admission:
         charge = transfer.charge
         if charged := charge.routed + charge.unrouted:
             self._bandwidth.refund(charge, max(0, charged - sent))
-            self._under_way[charge.key] -= charged
-            if not self._under_way[charge.key]:
-                del self._under_way[charge.key]
 
     def offer(self, file: str, size: int) -> bool:
         """Say whether to store a file that a miss brings past. Others may leave for it."""

@@ -16,8 +16,8 @@ def helper(bandwidth, routed=0):
     return admission
 
 
-def ask(admission, user=None, length=SIZE, period=1, *, held=True, first=True):
-    return admission.begin(user, "f", SIZE, length, period, held=held, first=first)
+def ask(admission, user=None, length=SIZE, period=1, *, held=True, first=True, **more):
+    return admission.begin(user, "f", SIZE, length, period, held=held, first=first, **more)
 
 
 def test_a_client_who_hangs_up_is_charged_only_what_was_sent():
@@ -35,7 +35,7 @@ def test_clients_with_no_user_leave_the_routes_their_bandwidth():
 
 def test_a_viewing_that_seeks_before_it_hangs_up_is_one_request():
     admission = helper(bandwidth=SIZE, routed=1)
-    opening, seek = ask(admission, "u"), ask(admission, "u", 40, first=False)
+    opening, seek = ask(admission, "u"), ask(admission, "u", 40, first=False, admitted=True)
     assert seek.allowed
     admission.end(opening, 10)
     admission.end(seek, 40)
