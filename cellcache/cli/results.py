@@ -54,16 +54,14 @@ def warn_once() -> None:
         handler.addFilter(is_new)
 
 
-def hand_over(
-    plan: Plan, out: Path | None, *, json: bool, scenario: Scenario | None = None
-) -> None:
+def hand_over(plan: Plan, out: Path | None, *, json: bool, scenario: Scenario) -> None:
     """Write the plan if asked to, and print what it serves."""
     if out:
         with working(f"Writing {out}"):
             plan.save(out)
         if plan.format == 1 and out.is_file() and (size := out.stat().st_size) > LARGE_PLAN_BYTES:
             log.info("%s takes %s. With --compact it would be far smaller.", out, format_size(size))
-    if json or scenario is None:
+    if json:
         print_json(plan.figures())
     else:
         with working("Working out the baseline"):

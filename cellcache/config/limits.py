@@ -9,6 +9,7 @@ MAX_LISTED_HELPERS_TIMES_FILES = 100_000_000
 MAX_DEADLINE_SLOTS = 1_000
 MAX_BYTES = 2**62  # of any size, and of all demand together: sums stay within int64
 MAX_DOCUMENT_BYTES = 2**30  # of a scenario or plan file
+MAX_PARSED_TABLE_BYTES = 256 * 2**20  # of a table in JSON or XML, which is read whole
 MAX_ROWS = 100_000_000  # of a table, and of all the files of a trace together
 MAX_EXPORTED_ROWS = 50_000_000  # of a compact plan's allocation, listed file by file
 MAX_COLUMNS = 1_000

@@ -213,11 +213,6 @@ def as_arrays(
     return bundles, table
 
 
-def as_array(scenario: Scenario, allocation: Mapping[str, Mapping[str, float]]) -> Floats:
-    """Return the (helpers, files) fractions, for a catalogue that is not bundled."""
-    return as_arrays(scenario, allocation, Bundles.singles(Catalogue.of(scenario)))[1]
-
-
 def _labels(members: Members, catalogue: Catalogue) -> Ints:
     """Return the (files,) bundle of each file, or -1 for those in none."""
     file = catalogue.numbers([file for files in members.lists for file in files])

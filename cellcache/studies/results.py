@@ -14,7 +14,7 @@ PICTURES = (".png", ".svg", ".pdf")
 
 
 class Comparison(Document):
-    """Solvers side by side."""
+    """What `compare` returns: a `Row` for each solver at each point, and ways to save them."""
 
     rows: list[Row]
 
@@ -26,7 +26,14 @@ class Comparison(Document):
         return panels
 
     def save_csv(self, path: StrPath) -> None:
-        """Write one line for each row."""
+        """Write a line for each row, atomically.
+
+        Args:
+            path: The CSV file.
+
+        Raises:
+            InputError: The file cannot be written.
+        """
         text = io.StringIO()
         writer = csv.DictWriter(text, COLUMNS)
         writer.writeheader()
@@ -35,7 +42,14 @@ class Comparison(Document):
             file.write(text.getvalue().encode())
 
     def save_plot(self, path: StrPath) -> None:
-        """Draw the rows as PNG, SVG or PDF, by the ending of the name."""
+        """Draw the rows: curves for a sweep, and otherwise bars.
+
+        Args:
+            path: The picture, whose name ends in `.png`, `.svg` or `.pdf`.
+
+        Raises:
+            InputError: The name has another ending, or the file cannot be written.
+        """
         from cellcache.studies.plots import draw  # needs matplotlib
 
         kind = picture_format(path)

@@ -107,13 +107,14 @@ class Stored(Model):
 class Question(Model):
     """One step of planning for one helper."""
 
-    task: Literal["popular", "knapsack", "reply"]
+    task: Literal["popular", "knapsack", "reply", "draft"]
     """`popular`: fill the cache with the most popular whole files. `knapsack`: maximise the
-    expected download. `reply`: serve the most requests, given what the neighbours hold."""
+    expected download. `reply`: serve the most requests, given what the neighbours hold.
+    `draft`, for bundles only: likewise, but amounts are sizes times the chance of storing all."""
     statistics: Subproblem | None = None
     """Sent with the first question of a round, which is the only one that can be a `knapsack`."""
     neighbourhood: Neighbourhood | None = None
-    """Sent with the first `reply` of a round."""
+    """Sent with the first `reply` or `draft` of a round."""
     stored: Stored | None = None
     """For `reply`, what the helper and its neighbours hold in each plan that is being tried."""
     parts: int = Field(1, ge=1, le=MAX_DEADLINE_SLOTS)
@@ -122,6 +123,8 @@ class Question(Model):
     """For `reply`, give spare room to a random file instead of to popular whole files."""
     seed: int = Field(0, ge=0, lt=2**32)
     """For `reply`, the source of its random choices."""
+    temperature: float | None = Field(None, ge=0.01, le=10)
+    """For `draft`, how undecided the helper may be. Without it, the helper must decide."""
 
 
 class Answer(Model):
@@ -135,12 +138,17 @@ class Answer(Model):
 
 @dataclass(frozen=True, eq=False)
 class StorageResult:
-    """What a solver decided."""
+    """What a storage solver decided.
+
+    Attributes:
+        allocation: The (helpers, files) stored fractions, x. They must fit the caches and be 1
+            wherever the problem has a pin.
+        failure_lower_bound: If the solver proved it, the failure probability that no allocation
+            with these pins can go below.
+    """
 
     allocation: Floats
-    """(helpers, files) the stored fraction of each file, x, pins included."""
     failure_lower_bound: float | None = None
-    """No allocation with these pins fails less often."""
 
 
 Steps = Generator[dict[int, Question], dict[int, Answer], StorageResult]

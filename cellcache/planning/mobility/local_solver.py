@@ -5,8 +5,9 @@ import numpy as np
 from cellcache.config.arrays import Floats
 from cellcache.config.errors import InputError
 from cellcache.planning.mobility.checks import MAX_CELLS, require
+from cellcache.planning.mobility.cooperative.annealing import draft, worth_per_byte
 from cellcache.planning.mobility.cooperative.best_reply import Replier
-from cellcache.planning.mobility.exchange import Answer, Question, Stored, Subproblem
+from cellcache.planning.mobility.exchange import Answer, Neighbourhood, Question, Stored, Subproblem
 from cellcache.planning.mobility.knapsack import (
     fractional_knapsack,
     slot_pieces,
@@ -24,7 +25,7 @@ class LocalSolver:
         self._sizes = self._favourites = np.zeros(0, np.int64)
         self._pins = self._scale = np.zeros(0)
         self._replier: Replier | None = None
-        self._stops = 0
+        self._around: Neighbourhood | None = None
 
     def effort(self, question: Question) -> int:
         """Return about how many array cells the answer will work on."""
@@ -34,7 +35,8 @@ class LocalSolver:
             cells = chain.deadline * (
                 statistics.popularity.size + len(chain.source) + chain.deadline**2
             )
-        stops = question.neighbourhood.walks.helper.size if question.neighbourhood else self._stops
+        around = question.neighbourhood or self._around
+        stops = around.walks.helper.size if around else 0
         return cells + files * (1 + (stops * question.stored.plans if question.stored else 0))
 
     def answer(self, question: Question) -> Answer:
@@ -43,10 +45,10 @@ class LocalSolver:
             self._learn(question.statistics)
         require(len(self._sizes), "a question came before the statistics")
         if question.neighbourhood:
-            self._stops = question.neighbourhood.walks.helper.size
             self._replier = Replier(
                 question.neighbourhood, self._sizes, self._scale, self._pins, self._cache_bytes
             )
+            self._around = question.neighbourhood
         if question.task == "popular":
             return Answer(stored=Stored.of(self._filled(self._pins, question.parts)[None]))
         if question.task == "knapsack" and question.statistics:
@@ -57,6 +59,10 @@ class LocalSolver:
             if not question.exploring:
                 reply = np.array([self._filled(plan) for plan in reply])
             return Answer(stored=Stored.of(reply))
+        if question.task == "draft" and question.stored and self._around:
+            worth = worth_per_byte(self._around, self._sizes, self._scale, question.stored)
+            stored = draft(worth, self._sizes, self._pins, self._cache_bytes, question.temperature)
+            return Answer(stored=Stored.of(stored[None]))
         raise InputError(f"the question lacks what the task {question.task!r} needs")
 
     def _learn(self, statistics: Subproblem) -> None:
@@ -69,7 +75,8 @@ class LocalSolver:
             popularity = popularity / per
         self._scale = statistics.sizes / statistics.longest_downloads
         self._favourites = np.argsort(-popularity, kind="stable")
-        self._sizes, self._pins, self._replier = statistics.sizes, pins, None
+        self._sizes, self._pins = statistics.sizes, pins
+        self._replier = self._around = None
 
     def _filled(self, stored: Floats, parts: int = 1) -> Floats:
         """Fill the rest of the cache with the most popular files, or with a part of each."""

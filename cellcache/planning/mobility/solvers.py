@@ -26,14 +26,21 @@ class StorageMethod(Protocol):
 
 @dataclass(frozen=True)
 class StorageSolver:
-    """A row of the table."""
+    """A row of the table of storage solvers.
+
+    Attributes:
+        summary: What the solver does, in a line for `--help`.
+        steps: A generator function `(problem, *, seed, time_limit)`. It may yield questions for
+            helpers and be sent their answers, and it returns a `StorageResult`.
+        distributed: Whether the helpers do the work, so that it can run on a fleet.
+        grain: How files are bundled for it. With None it is given the real files, unless they
+            are too many for that.
+    """
 
     summary: str
     steps: StorageMethod
     distributed: bool = True
-    """Whether the helpers do the work, so that it can run on a fleet."""
     grain: Grain | None = None
-    """How files are bundled for it. With None it is given the real files, as long as it can be."""
 
 
 def oca(problem: StorageProblem, *, seed: int, time_limit: float | None) -> Steps:

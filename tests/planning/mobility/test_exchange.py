@@ -18,7 +18,7 @@ DISTRIBUTED = [name for name, solver in SOLVERS.items() if solver.distributed]
 
 
 @pytest.fixture(autouse=True)
-def few_kicks(monkeypatch):
+def few_perturbations(monkeypatch):
     monkeypatch.setattr(search, "PATIENCE", 600_000)
 
 

@@ -8,9 +8,9 @@ SHARES = np.array([0, 1 / 4, 1 / 3, 1 / 2, 1 / 2, 1])
 
 
 def perturbed(plans: Floats, sizes: Ints, demand: Floats, rng: np.random.Generator) -> Floats:
-    """Return (helpers, plans, files) bytes with one or two kicks in each plan.
+    """Return (helpers, plans, files) bytes with one or two perturbations in each plan.
 
-    A kick picks a file and some of the helpers. It gives them all one share of the file, or each
+    Each picks a file and some of the helpers. It gives them all one share of the file, or each
     a random share, or swaps their shares of it with those of another file. Caches may overflow:
     the result is only what helpers are told of each other, and each then replies with what fits.
     """

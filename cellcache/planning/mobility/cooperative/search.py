@@ -2,32 +2,35 @@
 
 import time
 from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 
 from cellcache.config.arrays import Floats, Ints
+from cellcache.planning.mobility.cooperative.annealing import TEMPERATURES
 from cellcache.planning.mobility.cooperative.perturbation import perturbed
 from cellcache.planning.mobility.exchange import Question, Stored
 from cellcache.planning.mobility.problem import StorageProblem
 from cellcache.planning.mobility.questioning import Asking, Questioner
 from cellcache.planning.mobility.subproblem import Surroundings
 from cellcache.planning.mobility.walks import Walks
+from cellcache.planning.progress import report
 
 PROMISING = 0.8
 """A start is improved if it serves at least this share of what the best start serves."""
 MAX_SWEEPS = 8
 MAX_TEAM = 8
-"""The most helpers that one kick moves."""
+"""The most helpers that one perturbation moves."""
 MAX_TRIALS = 32
-"""The most kicks that one question carries."""
+"""The most perturbations that one question carries."""
 
 # Effort is counted in cells, groups times plans times files, which is what a reply's time follows.
 QUESTION_CELLS = 15_000
 """What a question costs besides its cells."""
 TRIAL_CELLS = 30_000
-"""The size of question that kicks aim at."""
+"""The size of question that perturbations aim at."""
 PATIENCE = 6_000_000
-"""Kicks stop after this much effort without a gain worth having, or six times as much in all."""
+"""Perturbations stop after this much effort without a gain worth having, or six times as much."""
 WORTH_HAVING = 1e-4
 """As a share of the requests served."""
 
@@ -44,15 +47,28 @@ class Search:
         self._briefed: set[int] = set()
         self._turns = _turns(self._map.neighbours, np.flatnonzero(self._map.traffic))
 
+    def annealed(self, start: Floats) -> Asking[Floats]:
+        """Return the (helpers, files) bytes of whole files that drafts make of a start."""
+        plans, everyone = start[:, None].copy(), np.arange(len(start))
+        for sweep, temperature in enumerate(TEMPERATURES, start=1):
+            report(f"Moving users: draft {sweep} of {len(TEMPERATURES)}")
+            question = partial(self._question, plans, everyone, "draft", temperature=temperature)
+            for turn in self._turns:
+                if self._late():
+                    return start
+                for helper, reply in (yield from self._poll.ask(turn, question)).items():
+                    plans[helper] = reply
+        return plans[:, 0]
+
     def improved(self, starts: list[Floats], best_possible: float) -> Asking[Floats]:
-        """Return the best (helpers, files) bytes that replies and kicks make of some starts."""
+        """Return the best (helpers, files) bytes that replies and perturbations make of starts."""
         plans = np.stack(starts, axis=1)
         served = self._served(plans)
         plans = plans.compress(served >= PROMISING * served.max(), axis=1)
         stored, share = yield from self._descend(plans, moved=np.arange(len(plans)))
         if share < best_possible - 1e-9:
             before = stored.copy()
-            yield from self._kick(stored, share)
+            yield from self._perturb(stored, share)
             moved = np.flatnonzero((stored != before).any(axis=1))
             stored, _ = yield from self._descend(stored[:, None], moved)
         return stored
@@ -68,8 +84,9 @@ class Search:
         for helper in moved:
             stale[self._map.neighbours[helper]] = True
         served = self._served(plans)
-        for _ in range(MAX_SWEEPS):
-            question = partial(self._question, plans, everyone)
+        for sweep in range(1, MAX_SWEEPS + 1):
+            report(f"Moving users: sweep {sweep}, with about {served.max():.2%} served")
+            question = partial(self._question, plans, everyone, "reply")
             for turn in self._turns:
                 asked = () if self._late() else turn[stale[turn]]
                 replies = yield from self._poll.ask(asked, question, plans.shape[1])
@@ -87,7 +104,7 @@ class Search:
             plans, served = plans.compress(racing, axis=1), served[racing]
         return plans[:, served.argmax()], float(served.max())
 
-    def _kick(self, stored: Floats, served: float) -> Asking[None]:
+    def _perturb(self, stored: Floats, served: float) -> Asking[None]:
         """Improve (helpers, files) bytes in place, by changes that take several helpers at once."""
         effort, patience, gained = 0, PATIENCE, 0.0
         while effort < min(patience, 6 * PATIENCE) and not self._late():
@@ -95,6 +112,7 @@ class Search:
             if len(team) < 2:  # a helper on its own is at its best already
                 effort += PATIENCE // 20
                 continue
+            report(f"Moving users: perturbing a plan that served about {served:.2%}")
             gain, cells = yield from self._episode(stored, team)
             effort, gained = effort + cells, gained + gain
             if gained > WORTH_HAVING * served:
@@ -109,7 +127,7 @@ class Search:
         return partners[self._poll.present[partners]][: self._rng.integers(3, MAX_TEAM + 1)]
 
     def _episode(self, stored: Floats, team: Ints) -> Asking[tuple[float, int]]:
-        """Try many kicks on a team, and keep the best outcome. Return the gain and the effort."""
+        """Try many perturbations of a team, and keep the best. Return the gain and the effort."""
         sizes, scale = self._problem.sizes, self._problem.scale
         helpers, around = self._map.around(team)
         row = np.zeros(len(stored), np.int64)
@@ -126,7 +144,7 @@ class Search:
 
         start = worth(stored[helpers, None])[0]
         plans, worths = stored[helpers, None].repeat(count, axis=1), np.full(count, start)
-        # A small fleet can afford to kick each outcome again, and so to wander farther.
+        # A small fleet can afford to perturb each outcome again, and so to wander farther.
         generations = max(1, MAX_TEAM**2 // int(np.count_nonzero(self._map.traffic)))
         generations = min(generations, PATIENCE // effort)
         wanted = around.walks.probability @ around.popularity[around.walks.profile]
@@ -136,10 +154,10 @@ class Search:
             for helper in np.tile(self._rng.permutation(team), 2).tolist():
                 if self._late():
                     break
-                question = partial(self._question, trials, row, exploring=True)
+                question = partial(self._question, trials, row, "reply", exploring=True)
                 replies = yield from self._poll.ask([helper], question, count)
                 trials[row[helper]] = replies[helper]
-            else:  # only now has each kicked holding been replaced by one that fits
+            else:  # only now has each perturbed holding been replaced by one that fits
                 tried = worth(trials)
                 kept = tried >= worths
                 plans[:, kept], worths[kept] = trials[:, kept], tried[kept]
@@ -148,16 +166,18 @@ class Search:
             stored[team] = plans[: len(team), worths.argmax()]
         return gain, effort * generations
 
-    def _question(self, plans: Floats, row: Ints, helper: int, exploring: bool = False) -> Question:
+    def _question(
+        self, plans: Floats, row: Ints, task: Literal["reply", "draft"], helper: int, **more: Any
+    ) -> Question:
         """Ask for a reply to plans in which each helper's holdings are at `row[helper]`."""
         news = None if helper in self._briefed else self._map.around(np.array([helper]))[1]
         self._briefed.add(helper)
         return Question(
-            task="reply",
+            task=task,
             neighbourhood=news,
             stored=Stored.of(plans[row[self._map.neighbours[helper]]]),
-            exploring=exploring,
             seed=int(self._rng.integers(2**32)),
+            **more,
         )
 
     def _served(self, plans: Floats) -> Floats:

@@ -14,15 +14,18 @@ from cellcache.planning.mobility.problem import StorageProblem
 from cellcache.planning.mobility.questioning import Asking, Questioner
 from cellcache.planning.mobility.subproblem import Subproblems
 from cellcache.planning.mobility.walks import Walks
+from cellcache.planning.progress import report
 
 MAX_STOPS_SENT = 10_000_000
 """Bounds the walks that are sent to all helpers together."""
 MAX_GROUPS = 10_000
 """Bounds the groups of walks through the average helper."""
+MOSTLY, ALL = 0.5, 0.99
+"""From these shares of small files on, drafts are worth their time; and coded starts are not."""
 
 
 def cooperative(problem: StorageProblem, *, seed: int, time_limit: float | None) -> Steps:
-    """Start from ACA and HUA, accept only gains, kick out of local optima, and keep the best.
+    """Start from ACA and HUA, accept only gains, perturb local optima, and keep the best.
 
     Those two starts are always made, so even a time limit of 0 does no worse than either.
     """
@@ -34,13 +37,16 @@ def cooperative(problem: StorageProblem, *, seed: int, time_limit: float | None)
     exact = subproblems.complete and problem.bundles.is_singles
     download = poll.expected_download.sum() if exact else math.inf
     hua = yield from poll.ask_all(lambda _: Question(task="popular"))
+    report("Moving users: proving a bound")
     bound = failure_lower_bound(problem, download, stop_at)
 
     plans = [aca, hua]
     if time.monotonic() < stop_at:
         walks = _walks_to_solve_on(problem, seed)
-        starts = [aca, hua, *(yield from _thin_starts(walks, poll))]
         search = Search(problem, walks, poll, seed, stop_at)
+        small = _share_of_small_files(problem, hua)
+        whole = (yield from search.annealed(hua)) if small >= MOSTLY else hua
+        starts = [whole] if small >= ALL else [aca, whole, *(yield from _thin_starts(walks, poll))]
         best_possible = 1 - bound if walks is problem.walks else 1
         plans.insert(0, (yield from search.improved(starts, best_possible)))
 
@@ -51,6 +57,18 @@ def cooperative(problem: StorageProblem, *, seed: int, time_limit: float | None)
     served = np.array([walks.probability @ problem.served(walks, plan) for plan in plans])
     best = plans[np.argmax(served >= served.max() - 1e-12)]
     return StorageResult(best / problem.sizes, bound)
+
+
+def _share_of_small_files(problem: StorageProblem, stored: Floats) -> float:
+    """Return how much of the demand for the stored bundles is for files that one slot delivers.
+
+    For single files it is 0, since they may be put to released helpers, which know no drafts.
+    """
+    if problem.bundles.is_singles:
+        return 0
+    demand = problem.bundles.total(problem.users.demand) * stored.any(axis=0)
+    small = problem.bundles.largest <= np.median(problem.slot_bytes)
+    return float(demand @ small / (demand.sum() or 1))
 
 
 def _walks_to_solve_on(problem: StorageProblem, seed: int) -> Walks:
