@@ -1,20 +1,16 @@
 """How a helper answers users, from its own contents and routing table, and what it notes."""
 
 import math
-from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from cellcache.agents.bandwidth import Bandwidth, Charge
 from cellcache.agents.contents import Contents
+from cellcache.agents.notes import LISTED_REQUESTS, Notes
 from cellcache.agents.state import HelperState
 from cellcache.broker.messages.requests import Cause, Request, Requests
 from cellcache.broker.messages.rounds import Routes
-from cellcache.broker.tally import Tally, saturated
 from cellcache.config.plan import COMPLETE
-
-NOTED_REQUESTS = 100_000
-"""Past this many between two reports, clients' requests are counted but not listed."""
 
 
 class Transfer(NamedTuple):
@@ -44,7 +40,7 @@ class Admission:
         self._unclaimed: Mapping[str, tuple[int, float]] = {}  # on disk before any policy or plan
         self._contents = Contents(state)
         self.stock(state)
-        self._clear_notes()
+        self._notes = Notes()
 
     @property
     def holdings(self) -> Mapping[str, float]:
@@ -113,16 +109,16 @@ class Admission:
         share = max(0.0, min(unseen, per_slot, 1 - request.collected))
         self._learn_from(request, gives=share > 0 and not request.contacts, told=told)
         if request.previous is None:
-            self._starts[request.file] += request.count
+            self._notes.starts[request.file] += request.count
         else:
-            self._handovers[request.previous] += request.count
+            self._notes.handovers[request.previous] += request.count
         if request.last:
             total = request.collected + share
             if total >= COMPLETE:
-                self._moving.count(request.count, request.size)
+                self._notes.moving.count(request.count, request.size)
             else:
                 cause: Cause = "incomplete" if total else "not_cached"
-                self._moving.count(request.count, request.size, cause)
+                self._notes.moving.count(request.count, request.size, cause)
         return share
 
     def admit(self, request: Request, period: int, *, held: float = 1, told: bool = False) -> int:
@@ -130,14 +126,14 @@ class Admission:
         self._bandwidth.enter(period)
         key, size, count = (request.user, request.file), request.size, request.count
         if request.previous is None:
-            self._demand[request.user][request.file] += count
+            self._notes.demand[request.user][request.file] += count
         held = min(held, self._contents.share(request.file, size))
         has_it = self.is_pinned(request.file) and held >= COMPLETE
         served = int(min(count * size, self._bandwidth.left(key, size))) // size if has_it else 0
         self._bandwidth.charge(key, size, served * size)
-        self._crowd.count(served, size)
+        self._notes.crowd.count(served, size)
         if not request.onward:
-            self._crowd.count(count - served, size, "bandwidth" if has_it else "not_cached")
+            self._notes.crowd.count(count - served, size, "bandwidth" if has_it else "not_cached")
         self._learn_from(request, gives=served > 0, told=told)
         return served
 
@@ -165,20 +161,18 @@ class Admission:
         allowed = admitted or length <= self._bandwidth.left(key, size)
         cause: Cause | None = "not_cached" if not held else None if allowed else "bandwidth"
         if first:
-            self._crowd.count(1, 0, cause)
+            self._notes.crowd.count(1, 0, cause)
             if storable:
                 self.changed(self._contents.begin(file, size, direct=user is None))
-            if user and self._crowd.requests <= NOTED_REQUESTS:
-                self._demand[user][file] += 1
+            if user and self._notes.crowd.requests <= LISTED_REQUESTS:
+                self._notes.demand[user][file] += 1
         charged = length if allowed else 0
         return Transfer(allowed, cause, self._bandwidth.charge(key, size, charged))
 
     def end(self, transfer: Transfer, sent: int) -> None:
         """Count the bytes that a transfer really sent, and give back the rest."""
-        self._crowd.count_bytes(sent, missed=transfer.cause is not None)
-        charge = transfer.charge
-        if charged := charge.routed + charge.unrouted:
-            self._bandwidth.refund(charge, max(0, charged - sent))
+        self._notes.crowd.count_bytes(sent, missed=transfer.cause is not None)
+        self._bandwidth.settle(transfer.charge, sent)
 
     def offer(self, file: str, size: int) -> bool:
         """Say whether to store a file that a miss brings past. Others may leave for it."""
@@ -210,18 +204,10 @@ class Admission:
 
     def take_notes(self) -> dict[str, Any] | None:
         """Return the fields of a report on all since the last one, if anything happened."""
-        if not (self._starts or self._handovers or self._demand) and self._crowd == Tally():
+        notes, self._notes = self._notes, Notes()
+        if notes == self._notes:
             return None
-        notes = {
-            "period": self._bandwidth.period,
-            "moving": self._moving.outcomes(),
-            "crowd": self._crowd.outcomes(),
-            "starts": saturated(self._starts),
-            "handovers": saturated(self._handovers),
-            "demand": {user: saturated(files) for user, files in self._demand.items()},
-        }
-        self._clear_notes()
-        return notes
+        return {"period": self._bandwidth.period, **notes.fields()}
 
     def _learn_from(self, request: Request, *, gives: bool, told: bool) -> None:
         if request.previous is None and request.count:
@@ -230,9 +216,3 @@ class Admission:
                 self.offer(request.file, request.size)
         elif gives:
             self._contents.hit(request.file, request.size)
-
-    def _clear_notes(self) -> None:
-        self._moving, self._crowd = Tally(), Tally()
-        self._starts: Counter[str] = Counter()
-        self._handovers: Counter[str] = Counter()
-        self._demand: defaultdict[str, Counter[str]] = defaultdict(Counter)

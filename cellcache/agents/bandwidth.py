@@ -56,9 +56,10 @@ class Bandwidth:
         self._sent += length
         return Charge(self.period, key, routed, length - routed)
 
-    def refund(self, charge: Charge, unsent: int) -> None:
-        """Give back the end of a charge, unless its period is over."""
-        if charge.period != self.period:
+    def settle(self, charge: Charge, sent: int) -> None:
+        """Give back what was not sent of a charge, unless its period is over."""
+        unsent = charge.routed + charge.unrouted - sent
+        if unsent <= 0 or charge.period != self.period:
             return
         unrouted = min(unsent, charge.unrouted)
         if unsent > unrouted:
