@@ -15,7 +15,6 @@ BLOCK_BYTES = 8 * 2**20
 UNDECODED = "\ufffd"
 """Stands for bytes that are not text. It does no harm until it turns up in a cell that is used."""
 
-_MOST_WHOLE_BYTES = 256 * 2**20  # parsed, a document takes about ten times as much
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -81,8 +80,8 @@ class Text:
         data = bytearray()
         for chunk in self._chunks:
             data += chunk
-            if len(data) > _MOST_WHOLE_BYTES:
-                most = _MOST_WHOLE_BYTES >> 20
+            if len(data) > limits.MAX_PARSED_TABLE_BYTES:
+                most = limits.MAX_PARSED_TABLE_BYTES >> 20
                 raise InputError(f"{self.name}: past the limit of {most} MiB for JSON and XML")
         return next(self._in_utf8(iter([bytes(data)])))
 

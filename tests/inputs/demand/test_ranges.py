@@ -1,12 +1,11 @@
 """Many ranges of one file are one request."""
 
-import json
-
 import polars as pl
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cellcache import learn
+from cellcache.delivery.http.meter import AccessLog, Meter
 from cellcache.inputs.demand.timeline import read_timeline
 from tests.support.inputs import START, write
 
@@ -60,11 +59,19 @@ def test_ranges_with_no_times_that_can_be_read_count_singly(caplog):
 
 
 def test_cellcaches_own_log_says_which_lines_are_requests(tmp_path):
-    line = {"time": "2025-10-26T00:50:00.123Z", "client": "u1", "helper": "h1", "method": "GET"}
-    line |= {"file": "a/b.mp4?v=2", "status": 206, "size": 1000, "sent": 2, "requests": 1}
-    fetch = line | {"client": "10.0.0.7", "helper": None, "requests": 0}
-    lines = [line, line | {"requests": 0}, line, fetch]
-    scenario = learn(requests=write(tmp_path, "\n".join(map(json.dumps, lines))))
+    access_log = AccessLog(tmp_path / "access.log", rotates=False)
+    helper, origin = Meter("h1", access_log), Meter(None, access_log)
+    for meter, client, status, requests in [
+        (origin, "u1", 302, 0),
+        (helper, "u1", 206, 1),
+        (origin, "10.0.0.7", 200, 0),
+        (helper, "u1", 206, 0),
+        (helper, "u1", 206, 1),
+    ]:
+        meter.record(START + 0.5, client, "GET", "a/b.mp4?v=2", status, 1000, 2, requests, "hit")
+    path = write(tmp_path, "".join(access_log.lines))
+    assert read_timeline([path]).time.tolist() == [START * 10**6 + 500_000] * 2
+    scenario = learn(requests=path)
     assert [(file.id, file.size) for file in scenario.files] == [("a/b.mp4?v=2", 1000)]
     assert [(u.id, u.helpers, u.requests) for u in scenario.users] == [
         ("u1", ["h1"], {"a/b.mp4?v=2": 2})

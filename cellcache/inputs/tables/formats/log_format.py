@@ -58,7 +58,7 @@ def custom_log(text: Text, log_format: str) -> Table:
     def parse(lines: pl.DataFrame, titles: Sequence[str]) -> pl.DataFrame:
         patterns = [_pattern(pieces, titles, time_format, is_strict) for is_strict in (True, False)]
         rows = matched(lines, patterns, "it does not fit --log-format")
-        return rows.rename({f"_{n}": title for n, title in enumerate(titles)})
+        return rows.drop("text").rename({f"_{n}": title for n, title in enumerate(titles)})
 
     lines = numbered_lines(text.blocks())
     return line_table(text.name, header, lines, parse, {"time_format": time_format})

@@ -5,6 +5,8 @@ from datetime import timedelta
 
 import polars as pl
 
+from cellcache.config.errors import InputError
+from cellcache.config.limits import MAX_COLUMNS
 from cellcache.inputs.tables.columns import Roles, Table
 from cellcache.inputs.tables.formats.building import (
     OWN_TIMES,
@@ -65,7 +67,9 @@ def radius_detail(text: Text, _: Roles) -> Iterator[Table]:
         for lines in numbered_lines(text.blocks()):
             lines = pl.concat([rest, lines], how="diagonal")
             starts = lines["text"].str.contains(r"^\S").arg_true()
-            last = starts[-1] if len(starts) else lines.height  # it may go on in the next block
+            last = starts[-1] if len(starts) else 0  # that record may go on in the next block
+            if lines.height - last > MAX_COLUMNS:
+                raise InputError(f"{text.name}: past the limit of {MAX_COLUMNS:,} lines a record")
             yield _radius_records(lines[:last])
             rest = lines[last:]
         yield _radius_records(rest)
