@@ -1,8 +1,9 @@
 """Whether a service is really at work, as others see it."""
 
 import asyncio
+import ssl
 from contextlib import closing, suppress
-from http.client import HTTPConnection, HTTPException
+from http.client import HTTPConnection, HTTPException, HTTPSConnection
 
 from cellcache.broker.link import connect
 from cellcache.broker.messages.statuses import Status
@@ -10,6 +11,7 @@ from cellcache.broker.tasks import task_group
 from cellcache.broker.topics import KINDS, Subscription
 from cellcache.config.errors import CellcacheError
 from cellcache.config.settings import Connection
+from cellcache.delivery.settings import Serving
 
 _STATUSES = {kind.SENDER: kind for kind in KINDS if issubclass(kind, Status)}
 _AT_ONCE = 20
@@ -53,10 +55,20 @@ def check_server(host: str, port: int, *, wait: float) -> None:
     """Ask a service's HTTP server for `/healthz`, past any proxy in the environment."""
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     try:
-        with closing(HTTPConnection(host, port, timeout=wait)) as server:
+        with closing(_connection(host, port, wait)) as server:
             server.request("GET", "/healthz")
             status = server.getresponse().status
     except (OSError, HTTPException) as error:
         raise Unhealthy(f"{host}:{port} does not answer: {error}") from None
     if status != 200:
         raise Unhealthy(f"{host}:{port} answers /healthz with {status}")
+
+
+def _connection(host: str, port: int, wait: float) -> HTTPConnection:
+    """With the service's own settings, a certificate means that it serves HTTPS."""
+    if Serving.given().tls_cert is None:
+        return HTTPConnection(host, port, timeout=wait)
+    # The certificate names the public address, not this one. No secret is sent.
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    return HTTPSConnection(host, port, timeout=wait, context=context)
