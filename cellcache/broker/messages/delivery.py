@@ -1,6 +1,7 @@
 """Where real bytes are served, what is really on disk, and what has gone wrong."""
 
 from cellcache.broker.messages.base import Bytes, HelperMessage, Message, Number, Record
+from cellcache.broker.messages.bundles import HeldBundles
 from cellcache.broker.messages.statuses import Status
 from cellcache.config.plan import Holdings
 from cellcache.config.scenario import Id
@@ -47,6 +48,8 @@ class Inventory(HelperMessage):
     """The base URL of its HTTP server."""
     held: Holdings = {}
     """The fraction of each file that is on disk."""
+    bundled: HeldBundles | None = None
+    """Under `--compact`, in place of `held`: the bundles of which all that is planned is there."""
     pins: list[Id] = []
     """The pinned files that are whole on disk, for which the crowd can be sent here."""
     filled: bool = False
