@@ -151,7 +151,9 @@ async def rates(bench):
     plan(bench.folder / "rates", {file: size for file, size in SIZES.items() if file != "film"})
     async with bench.fleet(bench.folder / "content", "rates", lambda i: i.filled) as (helper, url):
         print(
-            "| Files | nginx, a second | Helper | Ratio | Ratio for the CPU time |\n|---|---|---|---|---|"
+            "| Files | nginx, a second | Helper | Ratio | Ratio for the CPU time |\n"
+            + "|---" * 5
+            + "|"
         )
         servers = [(bench.nginx, bench.nginx_url), (helper, url)]
         for name, (path, *options) in rows.items():

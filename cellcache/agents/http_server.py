@@ -111,6 +111,8 @@ class _Router:
         if url.startswith(HELPERS):
             name, _, rest = url.removeprefix(HELPERS).partition("/")
             url = "/" + rest
+        elif len(self._ready) == len(self.outlets) == 1:
+            [name] = self.outlets
         if url.startswith("/healthz"):
             return health_page(request, self._ready)
         if url.startswith("/metrics"):

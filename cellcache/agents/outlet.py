@@ -10,10 +10,11 @@ from cellcache.broker.topics import escape
 from cellcache.delivery.cache.proxy import Proxy
 from cellcache.delivery.cache.shares import Share
 from cellcache.delivery.http.conditions import wanted_span
-from cellcache.delivery.http.exchange import Exchange, send_body
+from cellcache.delivery.http.exchange import Exchange
 from cellcache.delivery.http.links import Links
 from cellcache.delivery.http.meter import Meter
 from cellcache.delivery.http.replies import Reply
+from cellcache.delivery.http.sending import send_body
 from cellcache.delivery.http.server import allow
 from cellcache.delivery.http.targets import Target, file_url, parse_target
 from cellcache.delivery.http.viewings import Viewings

@@ -31,6 +31,8 @@ CHECKSUM_BYTES = 4
 
 MAX_FIRST_SYMBOL = 2**24 - 2**15  # the code numbers its symbols with 24 bits
 
+_USUAL_PERIOD: float = Operation.model_fields["period"].default
+
 Sha256 = Annotated[str, Field(pattern="^[0-9a-f]{64}$")]
 
 
@@ -146,5 +148,5 @@ def sha256_of(file: BinaryIO) -> str:
 
 def current_period(table: Routes | None) -> int:
     """Return when the routing tables' period began, in milliseconds of Unix time."""
-    seconds = table.period_seconds if table else Operation.model_fields["period"].default
+    seconds = table.period_seconds if table else _USUAL_PERIOD
     return round(time.time() // seconds * seconds * 1000)

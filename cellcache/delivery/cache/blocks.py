@@ -1,11 +1,11 @@
 """Reading stored bytes back. None is returned unless its block's checksum holds.
 
-A checksum costs more than sending the bytes does, so chunks that have passed are kept in memory.
-`sendfile` would be cheaper still, but it sends whatever is on the disk at that instant.
+Blocks are read a chunk at a time, and chunks that have passed are kept in memory. `sendfile` would
+be cheaper still, but it sends whatever is on the disk at that instant, unchecked.
 """
 
 import asyncio
-import zlib
+import os
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
@@ -14,9 +14,18 @@ from typing import BinaryIO
 from cellcache.delivery.http.replies import CHUNK_BYTES, Piece
 from cellcache.delivery.protocol import Unavailable
 
+try:
+    from zlib_ng.zlib_ng import crc32  # the same sums, several times as fast
+except ImportError:
+    from zlib import crc32
+
+BLOCK_BYTES = 2**16
+"""What one checksum of a whole file covers."""
 MEMORY_BYTES = 48 * 2**20
 READS_AT_ONCE = 4
 _ENTRY_BYTES = 300  # what Python needs to keep one chunk
+
+Chunk = bytes | bytearray
 
 
 class ChunkMemory:
@@ -24,15 +33,15 @@ class ChunkMemory:
 
     def __init__(self) -> None:
         self.turns = asyncio.Semaphore(READS_AT_ONCE)
-        self._chunks: OrderedDict[Hashable, bytes] = OrderedDict()
+        self._chunks: OrderedDict[Hashable, Chunk] = OrderedDict()
         self._bytes = 0
 
-    def get(self, key: Hashable) -> bytes | None:
+    def get(self, key: Hashable) -> Chunk | None:
         if (chunk := self._chunks.get(key)) is not None:
             self._chunks.move_to_end(key)
         return chunk
 
-    def put(self, key: Hashable, chunk: bytes) -> None:
+    def put(self, key: Hashable, chunk: Chunk) -> None:
         if key not in self._chunks:
             self._chunks[key] = chunk
             self._bytes += len(chunk) + _ENTRY_BYTES
@@ -43,21 +52,22 @@ class ChunkMemory:
 class BlockReader:
     """A `Body` on disk. It keeps its file open, so it outlives the file's place in the store.
 
-    `content` names the bytes: two readers with the same one may share chunks.
+    `content` names the bytes: two readers with the same one may share chunks. `checksums` may
+    grow, and `size` is then only an upper limit.
     """
 
     def __init__(
         self,
         path: str,
         content: Hashable,
+        size: int,
         block_bytes: int,
         checksums: Sequence[int],
         memory: ChunkMemory,
         damaged: Callable[[], None],
     ) -> None:
         self._path, self._content, self._memory, self._damaged = path, content, memory, damaged
-        self._block_bytes, self._checksums = block_bytes, checksums
-        self._batch = CHUNK_BYTES // block_bytes or 1
+        self._size, self._block_bytes, self._checksums = size, block_bytes, checksums
         self._data: BinaryIO | None = None
 
     def open(self) -> BinaryIO:
@@ -71,47 +81,68 @@ class BlockReader:
         return self._data
 
     async def read(self, offset: int, most: int) -> Piece:
-        if len(self._checksums) > self._batch:
+        block = self._block_bytes
+        batch = CHUNK_BYTES // block or 1
+        first = offset // block // batch * batch
+        stop = min(first + batch, len(self._checksums))
+        if most < self._size or stop < len(self._checksums):
             self.open()  # now, though this chunk may be in memory: the next may not be
-        number, start = divmod(offset, self._batch * self._block_bytes)
-        key = self._content, self._block_bytes, number
-        chunk = self._memory.get(key) or await self._load(key, number * self._batch)
-        if most >= len(chunk) and not start:
-            return chunk
-        return chunk[start : start + most]  # a copy, so that a slow client pins no more than that
+        key = self._content, block, first, stop
+        if (chunk := self._memory.get(key)) is None:
+            needed = range(offset // block, min(stop, -(-(offset + most) // block)))
+            if 4 * len(needed) < stop - first:  # a slow client or a probe, who is worth no more
+                first, chunk = needed.start, await self._load(needed)
+            else:
+                self._memory.put(key, chunk := await self._load(range(first, stop)))
+        piece = memoryview(chunk)[offset - first * block :][:most]
+        return piece if 4 * most >= len(chunk) else bytes(piece)  # a slow client pins no chunk
 
     def close(self) -> None:
         if self._data is not None:
             self._data.close()
 
-    async def _load(self, key: Hashable, first: int) -> bytes:
-        data, expected = self.open(), self._checksums[first : first + self._batch]
+    async def _load(self, blocks: range) -> Chunk:
+        data, block = self.open(), self._block_bytes
+        span = range(self._size)[blocks.start * block : blocks.stop * block]
         async with self._memory.turns:
-            chunk = self._memory.get(key) or await asyncio.to_thread(
-                _checked, data, self._block_bytes, first, expected
-            )
-        if chunk is None:
+            if chunk := _cached_by_the_system(data, span):
+                await asyncio.sleep(0)  # or a fast client of a large file would have the loop
+            else:
+                chunk = await asyncio.to_thread(_read, data, span)
+        if checksums_of(chunk, block) != list(self._checksums[blocks.start : blocks.stop]):
             self._damaged()
             raise Unavailable("the stored copy is damaged")
-        self._memory.put(key, chunk)
         return chunk
+
+
+def checksums_of(chunk: Chunk, block_bytes: int) -> list[int]:
+    """Return the CRC-32 of each block. The last may be short."""
+    view, starts = memoryview(chunk), range(0, len(chunk), block_bytes)
+    return [crc32(view[start : start + block_bytes]) for start in starts]
 
 
 def sound_blocks(path: str, block_bytes: int, checksums: Sequence[int]) -> int:
     """Read a file through, and return how many of its blocks come before the first damage."""
     sound = 0
     with suppress(OSError), open(path, "rb") as data:  # noqa: PTH123
-        while sound < len(checksums) and zlib.crc32(data.read(block_bytes)) == checksums[sound]:
+        while sound < len(checksums) and crc32(data.read(block_bytes)) == checksums[sound]:
             sound += 1
     return sound
 
 
-def _checked(data: BinaryIO, block_bytes: int, first: int, expected: Sequence[int]) -> bytes | None:
+def _cached_by_the_system(data: BinaryIO, span: range) -> Chunk | None:
+    """Linux can read what needs no wait for the disk, which saves the trip to a thread."""
+    if hasattr(os, "RWF_NOWAIT"):
+        chunk = bytearray(len(span))
+        with suppress(OSError):
+            if os.preadv(data.fileno(), [chunk], span.start, os.RWF_NOWAIT) == len(span):
+                return chunk
+    return None
+
+
+def _read(data: BinaryIO, span: range) -> bytes:
     try:
-        data.seek(first * block_bytes)
-        chunk = data.read(len(expected) * block_bytes)
+        data.seek(span.start)
+        return data.read(len(span))
     except OSError:
-        return None
-    view, starts = memoryview(chunk), range(0, len(chunk), block_bytes)
-    found = [zlib.crc32(view[start : start + block_bytes]) for start in starts]
-    return chunk if found == list(expected) else None
+        return b""  # which no checksum fits

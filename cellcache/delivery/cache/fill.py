@@ -1,23 +1,24 @@
 """A miss that is stored while any number of clients read it.
 
 The file is fetched as fast as it comes, and each client follows at its own pace: from the disk,
-or from the last block, which is still in memory. If the disk takes no more, the clients get the
-rest all the same, but from then on the fetch waits for them.
+or from the last few blocks, which are still in memory. If the disk takes no more, the clients get
+the rest all the same, but from then on the fetch waits for them.
 """
 
 import asyncio
 import hashlib
-import zlib
 from array import array
 from collections.abc import Callable
 from contextlib import suppress
 
-from cellcache.delivery.cache.blocks import BlockReader
+from cellcache.delivery.cache.blocks import BLOCK_BYTES, BlockReader, checksums_of
 from cellcache.delivery.cache.shares import Share
 from cellcache.delivery.cache.store import Store
-from cellcache.delivery.http.replies import CHUNK_BYTES, Piece, Reply
+from cellcache.delivery.http.conditions import UNKNOWN_SIZE
+from cellcache.delivery.http.replies import Piece, Reply
 from cellcache.delivery.protocol import Unavailable
 
+WRITE_BYTES = 4 * BLOCK_BYTES
 LAGGARD_SECONDS = 10
 """With no disk, a client that keeps the others waiting for this long is cut off."""
 
@@ -48,7 +49,15 @@ class Fill:
     def follow(self) -> "Follower":
         """Return a body for one more client."""
         store, path = self._store, self._store.data_path(self.file)
-        blocks = BlockReader(path, self._name, CHUNK_BYTES, self._checksums, store.memory, _ignore)
+        blocks = BlockReader(
+            path,
+            self._name,
+            self.size or UNKNOWN_SIZE,
+            BLOCK_BYTES,
+            self._checksums,
+            store.memory,
+            _ignore,
+        )
         blocks.open()
         return Follower(self, blocks)
 
@@ -56,7 +65,7 @@ class Fill:
         """Fetch the file, and say whether it is stored. `is_wanted` gets a chunked one's size."""
         arrived = 0
         try:
-            while piece := await self._source.read(arrived, CHUNK_BYTES):
+            while piece := await self._source.read(arrived, WRITE_BYTES):
                 self._tail += piece
                 arrived += len(piece)
                 if arrived != self.size:  # whoever gets the last byte must find the file stored
@@ -89,7 +98,7 @@ class Fill:
             return b""
         if (start := offset - self._tail_start) >= 0:
             return bytes(self._tail[start : start + most])
-        if offset >= len(self._checksums) * CHUNK_BYTES:
+        if offset >= len(self._checksums) * BLOCK_BYTES:
             raise Unavailable("the client fell behind, and there was no room to keep its bytes")
         return await blocks.read(offset, most)
 
@@ -103,10 +112,10 @@ class Fill:
             await self._moved.wait()
 
     async def _make_room(self) -> None:
-        while self._has_disk and len(self._tail) >= CHUNK_BYTES:
-            if await self._write(bytes(self._tail[:CHUNK_BYTES])):
-                del self._tail[:CHUNK_BYTES]
-                self._tail_start += CHUNK_BYTES
+        while self._has_disk and len(self._tail) >= WRITE_BYTES:
+            if await self._write(bytes(self._tail[:WRITE_BYTES])):
+                del self._tail[:WRITE_BYTES]
+                self._tail_start += WRITE_BYTES
         if not self._has_disk:
             await self._until(lambda: not self.followers or any(self._caught_up()))
             with suppress(TimeoutError):
@@ -119,16 +128,16 @@ class Fill:
     def _caught_up(self) -> list[bool]:
         return [follower.offset >= self.given for follower in self.followers]
 
-    async def _write(self, block: bytes) -> bool:
-        def write() -> int:
-            self._change.data.write(block)
+    async def _write(self, blocks: bytes) -> bool:
+        def write() -> list[int]:
+            self._change.data.write(blocks)
             self._change.data.flush()
-            self._hash.update(block)
-            return zlib.crc32(block)
+            self._hash.update(blocks)
+            return checksums_of(blocks, BLOCK_BYTES)
 
         try:
             with self._store.writing():
-                self._checksums.append(await asyncio.to_thread(write))
+                self._checksums.fromlist(await asyncio.to_thread(write))
         except OSError:
             self._leave_disk()
         return self._has_disk
@@ -143,7 +152,7 @@ class Fill:
         if not (self.is_open and size and (self.size is not None or is_wanted(size))):
             return False
         sha256 = self._hash.hexdigest()
-        share = Share(self.file, size, sha256, self.head, CHUNK_BYTES, True, 0, self._checksums)
+        share = Share(self.file, size, sha256, self.head, BLOCK_BYTES, True, 0, self._checksums)
         with suppress(OSError):  # it is the store's trouble now
             return self._store.commit(self._change, share)
         return False

@@ -3,22 +3,23 @@
 Each function blocks, and belongs in a thread. It returns the share that the data now is.
 """
 
-import zlib
 from array import array
 from dataclasses import replace
 from typing import BinaryIO
 
+from cellcache.delivery.cache.blocks import BLOCK_BYTES, checksums_of
 from cellcache.delivery.cache.shares import Share
 from cellcache.delivery.coding import decode, encode
-from cellcache.delivery.http.replies import CHUNK_BYTES
 from cellcache.delivery.protocol import Unavailable, sha256_of
 
 
 def grown(share: Share, data: BinaryIO, count: int) -> Share:
     """More blocks have been written after the share's own, and there are now `count`."""
     data.seek(len(share.checksums) * share.block_bytes)
-    added = (zlib.crc32(data.read(share.block_bytes)) for _ in range(len(share.checksums), count))
-    return replace(share, checksums=share.checksums + array("I", added))
+    checksums, block = share.checksums[:], share.block_bytes
+    for _ in range(len(checksums), count):
+        checksums.fromlist(checksums_of(data.read(block), block))
+    return replace(share, checksums=checksums)
 
 
 def shrunk(share: Share, data: BinaryIO, count: int) -> Share:
@@ -40,5 +41,5 @@ def decoded(share: Share, data: BinaryIO, symbols: range) -> Share:
     decode(data, share.layout, symbols)
     if sha256_of(data) != share.sha256:
         raise Unavailable(f"the symbols of {share.file!r} do not have the origin's hash")
-    whole = replace(share, whole=True, block_bytes=CHUNK_BYTES, checksums=array("I"))
-    return grown(whole, data, -(-share.size // CHUNK_BYTES))
+    whole = replace(share, whole=True, block_bytes=BLOCK_BYTES, checksums=array("I"))
+    return grown(whole, data, -(-share.size // BLOCK_BYTES))

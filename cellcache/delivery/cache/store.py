@@ -113,9 +113,15 @@ class Store:
 
     def reader(self, share: Share) -> BlockReader:
         """Return a share's bytes."""
-        content = share.sha256 if share.whole else (share.sha256, share.first, share.count)
-        path, damaged = self.data_path(share.file), partial(self._suspect, share)
-        return BlockReader(path, content, share.block_bytes, share.checksums, self.memory, damaged)
+        return BlockReader(
+            self.data_path(share.file),
+            share.sha256 if share.whole else (share.sha256, share.first),
+            share.stored_bytes,
+            share.block_bytes,
+            share.checksums,
+            self.memory,
+            partial(self._suspect, share),
+        )
 
     async def sound_blocks(self, share: Share) -> int:
         """Read a share through. Return how many of its blocks come before the first damage."""

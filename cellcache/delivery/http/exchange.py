@@ -1,6 +1,5 @@
 """One request for a file, from its arrival to its line in the log."""
 
-import logging
 import time
 from types import TracebackType
 from typing import Self
@@ -14,22 +13,19 @@ from cellcache.delivery.http.heads import Fields
 from cellcache.delivery.http.links import Links
 from cellcache.delivery.http.media_types import is_playlist
 from cellcache.delivery.http.meter import Meter
-from cellcache.delivery.http.replies import CHUNK_BYTES, NOTHING, Body, Reply
+from cellcache.delivery.http.replies import NOTHING, Reply
+from cellcache.delivery.http.sending import Progress, send_body
 from cellcache.delivery.http.server import CORS, allow, refusal
 from cellcache.delivery.http.targets import Target, file_url
 from cellcache.delivery.http.viewings import Viewing, Viewings
-from cellcache.delivery.protocol import HELPER_HEADER, Unavailable
-
-log = logging.getLogger(__name__)
+from cellcache.delivery.protocol import HELPER_HEADER
 
 CLIENT_LEFT = 499  # as nginx logs it
-_FEW_CLIENTS = 64
-_SMALL_PIECE = 2**15
 _SENT_WITHOUT_THE_FILE = {"etag", "last-modified", "date", "vary", "set-cookie"}
 _SENT_WITH_304 = _SENT_WITHOUT_THE_FILE | {"cache-control", "expires", "content-location"}
 
 
-class Exchange:
+class Exchange(Progress):
     """Use it in a `with` block. However that ends, the reply is closed and the request recorded."""
 
     def __init__(
@@ -40,8 +36,6 @@ class Exchange:
         self.arrived = time.time()
         self.status, self.span = CLIENT_LEFT, NOTHING
         self.size: int | None = None
-        self.sent = 0
-        """The bytes of the body that have been handed to the network."""
         self.requests = 0
         """1 if it counts as a request: it opens a viewing."""
         self._meter, self._own = meter, own
@@ -139,7 +133,7 @@ class Exchange:
             headers["Age"] = str(max(0, age))
         response = await send_body(self.request, status, headers, reply.body, span, self)
         if self.size is None and status == 200 and self.request.method == "GET":
-            self.size = self.sent if response.keep_alive is not False else None
+            self.size = self.sent if self.is_whole else None
         return response
 
     def _beside(self, target: Target, queries: bool) -> URL:
@@ -154,64 +148,3 @@ class Exchange:
 
     def _note(self, viewing: Viewing, sent: int) -> None:
         viewing.add(sent, open_range=self.request.headers.get("Range", "").endswith("-"))
-
-
-class _Writers:
-    """How many responses of this process wait for their clients. Each holds a piece in memory."""
-
-    waiting = 0
-
-
-async def send_body(
-    request: web.BaseRequest,
-    status: int,
-    headers: CIMultiDict[str],
-    body: Body,
-    span: range,
-    exchange: Exchange | None = None,
-) -> web.StreamResponse:
-    """Send a span of a body. A failure raises at the first piece, and later cuts the connection.
-
-    The length is stated, or the body is chunked, so a client always notices a cut.
-    """
-    offset, stop = span.start, span.stop
-    if stop != UNKNOWN_SIZE and status != 304:
-        headers["Content-Length"] = str(len(span))
-    if not span or request.method == "HEAD":
-        return web.StreamResponse(status=status, headers=headers)
-    piece = await body.read(offset, min(stop - offset, _piece_bytes()))
-    if len(piece) == len(span):  # the head and the body go in one packet
-        if exchange:
-            exchange.sent = len(piece)
-        return web.Response(status=status, headers=headers, body=bytes(piece))
-    response = web.StreamResponse(status=status, headers=headers)
-    try:
-        await response.prepare(request)
-        while piece:
-            offset += len(piece)
-            if exchange:
-                exchange.sent += len(piece)
-            _Writers.waiting += 1
-            try:
-                await response.write(piece)
-            finally:
-                _Writers.waiting -= 1
-            if offset == stop:
-                return response
-            piece = b""  # not held while the next is awaited
-            piece = await body.read(offset, min(stop - offset, _piece_bytes()))
-        if stop == UNKNOWN_SIZE:
-            return response
-        raise Unavailable("its source ended early")
-    except Unavailable as error:
-        log.warning("a download was cut short: %s", error)
-    except ConnectionError:
-        pass  # the client has left
-    response.force_close()
-    if request.transport:
-        request.transport.close()  # or a chunked body would be given its proper end
-    return response
-
-
-def _piece_bytes() -> int:
-    return CHUNK_BYTES if _Writers.waiting < _FEW_CLIENTS else _SMALL_PIECE

@@ -13,7 +13,7 @@ from cellcache.delivery.http.conditions import (
 )
 from cellcache.delivery.http.heads import Head
 
-CHUNK_BYTES = 2**18
+CHUNK_BYTES = 2**20
 """The most that is read, checked or sent in one step."""
 
 Piece = bytes | memoryview

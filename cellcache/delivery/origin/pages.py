@@ -11,10 +11,11 @@ from cellcache.broker.tasks import Worker
 from cellcache.config.errors import InputError
 from cellcache.delivery.content import Content
 from cellcache.delivery.http.conditions import UNKNOWN_SIZE, wanted_span
-from cellcache.delivery.http.exchange import Exchange, send_body
+from cellcache.delivery.http.exchange import Exchange
 from cellcache.delivery.http.links import Links
 from cellcache.delivery.http.media_types import is_playlist
 from cellcache.delivery.http.meter import Meter, metrics_page
+from cellcache.delivery.http.sending import send_body
 from cellcache.delivery.http.server import allow, health_page
 from cellcache.delivery.http.targets import Target, file_url, parse_target
 from cellcache.delivery.http.viewings import Viewings
