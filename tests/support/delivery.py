@@ -16,13 +16,13 @@ from cellcache.broker.messages.delivery import Inventory, OriginStatus
 from cellcache.broker.messages.rounds import Routes, Statistics
 from cellcache.broker.messages.statuses import HelperStatus
 from cellcache.broker.tasks import running
-from cellcache.config.scenario import Scenario
+from cellcache.config.scenario import Helper, Scenario
 from cellcache.config.settings import Connection, Operation
 from cellcache.delivery.client import download
 from cellcache.delivery.http.asking import http_session, inquire
 from cellcache.delivery.origin import origin
 from cellcache.delivery.protocol import Inquiry
-from tests.support.brokers import listening
+from tests.support.brokers import free_port, listening
 
 needs_raptorq = pytest.mark.skipif(
     not (find_spec("raptorq") or os.environ.get("CI")),
@@ -66,33 +66,49 @@ def meshed(sizes, helpers):
 class Site:
     """The test plays the coordinator."""
 
-    def __init__(self, folder, broker, sizes, helpers):
+    def __init__(self, folder, broker, sizes, helpers, url=None):
         self.sizes = sizes
         self.scenario = meshed(sizes, helpers)
-        self.content = write_content(folder / "content", sizes)
+        self.content = url or write_content(folder / "content", sizes)
         self.state = folder / "state"
         self.downloads = folder / "downloads"
         self.downloads.mkdir()
         self.connection = Connection(broker=broker)
-        self.round = 0
+        self.round, self.heartbeat = 0, 10
 
     @asynccontextmanager
-    async def origin(self):
-        async with origin(self.scenario, self.content, self.connection, state=self.state) as url:
+    async def origin(self, **options):
+        options = {"state": self.state, **options}
+        async with origin(self.scenario, self.content, self.connection, **options) as url:
             self.url = url
             await self.listener.next(OriginStatus, lambda s: s.online and s.address == url)
             yield
 
     @asynccontextmanager
-    async def helpers(self, *ids):
-        helpers = [h for h in self.scenario.helpers if h.id in ids]
-        operation, started = Operation(state=self.state), time.time_ns() // 1000
+    async def helpers(self, *ids, **options):
+        own = {"bandwidth": None} if isinstance(self.content, str) else {}
+        helpers = [h.model_copy(update=own) for h in self.scenario.helpers if h.id in ids]
+        operation, started = (
+            Operation(state=self.state, heartbeat=self.heartbeat),
+            time.time_ns() // 1000,
+        )
         async with (
-            serving(state=self.state) as companion,
+            serving(state=self.state, **options) as companion,
             running(host_helpers(helpers, self.connection, operation, companion=companion)),
         ):
             await self.online(*ids, since=started)
             yield
+
+    @asynccontextmanager
+    async def alone(self, helper):
+        """Run a helper that may have no broker. Yield where it serves its files."""
+        own, port = Helper(id=helper, cache=sum(self.sizes.values())), free_port()
+        async with serving(state=self.state, port=port) as companion:
+            operation = Operation(state=self.state)
+            async with running(
+                host_helpers([own], self.connection, operation, companion=companion)
+            ):
+                yield f"http://127.0.0.1:{port}/files"
 
     async def online(self, *ids, since=0):
         def are_up():
@@ -125,6 +141,11 @@ class Site:
         for helper in ids:
             await self.inventory(helper, lambda i: i.filled and i.round == self.round)
         await self.origin_has_heard(ids)
+
+    async def learning(self, *ids):
+        """Wait until helpers store what they miss. Return where the first serves its files."""
+        inventories = [await self.inventory(helper, lambda i: i.learns) for helper in ids]
+        return inventories[0].address + "/files"
 
     async def inventory(self, helper, condition=lambda _: True):
         def current():
@@ -173,12 +194,15 @@ class Site:
 
 
 @asynccontextmanager
-async def site(folder, broker, sizes, helpers=("a", "b", "c"), *, start=None):
+async def site(
+    folder, broker, sizes, helpers=("a", "b", "c"), *, start=None, url=None, origin=True
+):
     """Yield a `Site` with its origin and helpers running; or only the helpers in `start`."""
-    made = Site(folder, broker.url, sizes, helpers)
+    made = Site(folder, broker.url, sizes, helpers, url)
     async with AsyncExitStack() as stack:
         made.listener = await stack.enter_async_context(listening(broker.url))
-        await stack.enter_async_context(made.origin())
+        if origin:
+            await stack.enter_async_context(made.origin())
         if ids := helpers if start is None else start:
             await stack.enter_async_context(made.helpers(*ids))
         yield made

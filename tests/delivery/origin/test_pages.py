@@ -3,7 +3,6 @@ import gzip
 import os
 import subprocess
 
-import aiohttp
 import pytest
 from yarl import URL
 
@@ -15,20 +14,10 @@ from cellcache.delivery.origin import origin
 from cellcache.delivery.protocol import HELPER_HEADER
 from tests.support.brokers import listening, service, stop, system_program
 from tests.support.delivery import meshed, needs_raptorq, site, write_content
-
-pytestmark = needs_raptorq
+from tests.support.web_server import get
 
 SIZE = 256_000
 WHOLE = {"a": {"f.mp4": 1}, "b": {"f.mp4": 1}}
-
-
-async def get(url, method="GET", data=None, **headers):
-    headers = {name.replace("_", "-"): value for name, value in headers.items()}
-    async with aiohttp.request(
-        method, URL(url, encoded=True), headers=headers, data=data
-    ) as answer:
-        answer.body = await answer.read()
-        return answer
 
 
 async def test_requests_follow_the_table_and_then_go_to_the_origin(tmp_path, mosquitto):
@@ -45,6 +34,7 @@ async def test_requests_follow_the_table_and_then_go_to_the_origin(tmp_path, mos
         assert not s.listener.heard[MacroObservations]
 
 
+@needs_raptorq
 async def test_requests_that_no_helper_sees_are_reported_by_the_origin(tmp_path, mosquitto):
     async def cause_for(user):
         reports = len(s.listener.heard[MacroObservations])

@@ -1,0 +1,99 @@
+"""Sending a body: quickly to a few clients, and in little memory to very many."""
+
+import logging
+import socket
+from contextlib import suppress
+
+from aiohttp import web
+from multidict import CIMultiDict
+
+from cellcache.delivery.http.conditions import UNKNOWN_SIZE
+from cellcache.delivery.http.replies import CHUNK_BYTES, Body
+from cellcache.delivery.protocol import Unavailable
+
+log = logging.getLogger(__name__)
+
+FEW_CLIENTS = 20
+"""A response that waits for its client holds a piece in memory. Past so many, pieces are small."""
+SMALL_PIECE = 2**16
+UNSENT_BYTES = 2**17
+
+
+class Progress:
+    """How far a body has got. It stays true if the client hangs up."""
+
+    sent = 0
+    """The bytes that have been handed to the network."""
+    is_whole = False
+
+
+class _Responses:
+    waiting = 0
+
+
+async def send_body(
+    request: web.BaseRequest,
+    status: int,
+    headers: CIMultiDict[str],
+    body: Body,
+    span: range,
+    progress: Progress | None = None,
+) -> web.StreamResponse:
+    """Send a span of a body. A failure raises at the first piece, and later cuts the connection.
+
+    The length is stated, or the body is chunked, so a client always notices a cut.
+    """
+    offset, stop, progress = span.start, span.stop, progress or Progress()
+    if stop != UNKNOWN_SIZE and status != 304:
+        headers["Content-Length"] = str(len(span))
+    if not span or request.method == "HEAD":
+        return web.StreamResponse(status=status, headers=headers)
+    piece = await body.read(offset, _next_length(offset, stop))
+    if len(piece) == len(span) <= SMALL_PIECE:  # the head and the body go in one packet
+        progress.sent, progress.is_whole = len(piece), True
+        return web.Response(status=status, headers=headers, body=bytes(piece))
+    if len(span) > CHUNK_BYTES or _Responses.waiting >= FEW_CLIENTS:
+        _send_only_as_read(request)
+    response = web.StreamResponse(status=status, headers=headers)
+    try:
+        await response.prepare(request)
+        while piece:
+            offset += len(piece)
+            progress.sent += len(piece)
+            _Responses.waiting += 1
+            try:
+                await response.write(piece)
+            finally:
+                _Responses.waiting -= 1
+            piece = b""  # not held while the next is awaited
+            if offset < stop:
+                piece = await body.read(offset, _next_length(offset, stop))
+        if stop not in (offset, UNKNOWN_SIZE):
+            raise Unavailable("its source ended early")
+        progress.is_whole = True
+        return response
+    except Unavailable as error:
+        log.warning("a download was cut short: %s", error)
+    except ConnectionError:
+        pass  # the client has left
+    response.force_close()
+    if request.transport:
+        request.transport.close()  # or a chunked body would be given its proper end
+    return response
+
+
+def _next_length(offset: int, stop: int) -> int:
+    """A player may hang up at any time, so only a body that is one chunk goes in one piece."""
+    if _Responses.waiting >= FEW_CLIENTS:
+        length = SMALL_PIECE
+    else:
+        length = CHUNK_BYTES if stop <= CHUNK_BYTES else CHUNK_BYTES // 4
+    return min(stop - offset, length - offset % length)  # it ends where a stored block does
+
+
+def _send_only_as_read(request: web.BaseRequest) -> None:
+    """The system would take megabytes for each client at once, and they would count as sent."""
+    connection = request.transport and request.transport.get_extra_info("socket")
+    if connection and hasattr(socket, "TCP_NOTSENT_LOWAT"):
+        with suppress(OSError):
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, UNSENT_BYTES)
