@@ -1,5 +1,7 @@
 """Where one helper hands over bytes: symbols to moving users, and whole files to any client."""
 
+from functools import partial
+
 from aiohttp import web
 from multidict import CIMultiDict
 
@@ -16,7 +18,7 @@ from cellcache.delivery.http.meter import Meter
 from cellcache.delivery.http.replies import Reply
 from cellcache.delivery.http.sending import send_body
 from cellcache.delivery.http.server import allow
-from cellcache.delivery.http.targets import Target, file_url, parse_target
+from cellcache.delivery.http.targets import Target, file_url
 from cellcache.delivery.http.viewings import Viewings
 from cellcache.delivery.pacing import REPORT_SECONDS, Paced
 from cellcache.delivery.protocol import (
@@ -24,7 +26,6 @@ from cellcache.delivery.protocol import (
     HELPER_HEADER,
     Contact,
     Grant,
-    Unavailable,
     current_period,
 )
 
@@ -76,41 +77,31 @@ class Outlet:
     async def file(self, request: web.BaseRequest, url: str) -> web.StreamResponse:
         """Give a client a file, pass a miss through, or send the client on to the origin."""
         queries = self._origin.queries
-        target = parse_target(url, queries)
-        with Exchange(request, target, self.meter, self._own) as exchange:
+        with Exchange(request, url, queries, self.meter, self._links, self._own) as exchange:
+            file, user, sha256 = exchange.target[:3]
             self._follower.check_lock()
-            exchange.screen(self._links, queries)
-            if target.user and target.sha256 and not self._admission.learns:
-                self._check_route(exchange, target.sha256)
-            reply = await self._proxy.open(
-                request.method, target.file, request.headers, target.sha256
-            )
+            exchange.screen()
+            if user and sha256 and not self._admission.learns:
+                self._check_route(exchange, sha256)
+            reply = await self._proxy.open(request.method, file, request.headers, sha256)
             exchange.choose(reply)
+            reopen = partial(self._proxy.open_and_keep, request.method, file, request.headers)
             if not exchange.is_a_use:
-                return await exchange.send(self._links, queries)
-            exchange.join(self._viewings)
-            transfer = None if exchange.size is None else self._begin(exchange, reply)
-            if transfer and not transfer.allowed and self._origin.is_up:
-                raise self._to_origin(exchange, transfer)
+                return await exchange.send(reopen)
+            viewing, transfer = exchange.join(self._viewings), None
+            if exchange.size is not None:
+                transfer = self._begin(exchange, reply, admitted=viewing.is_admitted)
+                if not transfer.allowed and self._origin.is_up:
+                    raise self._to_origin(exchange, transfer)
+                viewing.is_admitted = transfer.allowed
             try:
-                return await self._send(exchange, reply)
+                if reply.is_worth_storing:
+                    self._proxy.keep(file, reply)
+                return await exchange.send(reopen)
             finally:  # a chunked body's size is known only now
                 self._admission.end(transfer or self._begin(exchange, reply), exchange.sent)
                 self.meter.count(exchange.requests, exchange.sent, held=reply.held)
                 self._reports.soon()
-
-    async def _send(self, exchange: Exchange, reply: Reply) -> web.StreamResponse:
-        request, file = exchange.request, exchange.target.file
-        if reply.is_worth_storing:
-            self._proxy.keep(file, reply)
-        try:
-            return await exchange.send(self._links, self._origin.queries)
-        except Unavailable:  # nothing has been sent yet
-            if not reply.held or self._store.get(file):
-                raise
-        # The copy was damaged, and the store has dropped it.
-        exchange.choose(again := await self._proxy.open(request.method, file, request.headers))
-        return await self._send(exchange, again)
 
     def _check_route(self, exchange: Exchange, sha256: str) -> None:
         """Send a routed user back, if the plan's file is not here as the origin now has it."""
@@ -125,7 +116,9 @@ class Outlet:
             transfer = self._begin(exchange, None)
         raise self._to_origin(exchange, transfer)
 
-    def _begin(self, exchange: Exchange, reply: Reply | None) -> Transfer:
+    def _begin(
+        self, exchange: Exchange, reply: Reply | None, *, admitted: bool = False
+    ) -> Transfer:
         admission, target = self._admission, exchange.target
         is_sized = exchange.size is not None
         return admission.begin(
@@ -136,6 +129,7 @@ class Outlet:
             current_period(admission.table),
             held=reply is not None and reply.held,
             first=bool(exchange.requests),
+            admitted=admitted,
             storable=is_sized
             and (reply is None or reply.held or reply.is_filling or reply.is_worth_storing),
         )

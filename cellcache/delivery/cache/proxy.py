@@ -118,6 +118,13 @@ class Proxy:
         self._tasks.start(self._fill(fill))
         reply.body, reply.is_filling = fill.follow(), True
 
+    async def open_and_keep(self, method: str, file: str, request: MultiMapping[str]) -> Reply:
+        """`open`, and `keep` what is worth it."""
+        reply = await self.open(method, file, request)
+        if reply.is_worth_storing:
+            self.keep(file, reply)
+        return reply
+
     def purge(self, file: str) -> None:
         """Drop a file. An answer that is on its way may be older than this, and is not stored."""
         self._purges += 1

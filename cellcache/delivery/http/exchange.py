@@ -1,6 +1,7 @@
 """One request for a file, from its arrival to its line in the log."""
 
 import time
+from collections.abc import Awaitable, Callable
 from types import TracebackType
 from typing import Self
 
@@ -16,9 +17,9 @@ from cellcache.delivery.http.meter import Meter
 from cellcache.delivery.http.replies import NOTHING, Reply
 from cellcache.delivery.http.sending import Progress, send_body
 from cellcache.delivery.http.server import CORS, allow, refusal
-from cellcache.delivery.http.targets import Target, file_url
+from cellcache.delivery.http.targets import Target, file_url, parse_target
 from cellcache.delivery.http.viewings import Viewing, Viewings
-from cellcache.delivery.protocol import HELPER_HEADER
+from cellcache.delivery.protocol import HELPER_HEADER, Unavailable
 
 CLIENT_LEFT = 499  # as nginx logs it
 _SENT_WITHOUT_THE_FILE = {"etag", "last-modified", "date", "vary", "set-cookie"}
@@ -26,19 +27,29 @@ _SENT_WITH_304 = _SENT_WITHOUT_THE_FILE | {"cache-control", "expires", "content-
 
 
 class Exchange(Progress):
-    """Use it in a `with` block. However that ends, the reply is closed and the request recorded."""
+    """Use it in a `with` block. However that ends, the reply is closed and the request recorded.
+
+    `url` and `queries` are as for `parse_target`, and the fields `own` go on every answer.
+    """
 
     def __init__(
-        self, request: web.BaseRequest, target: Target, meter: Meter, own: Fields = ()
+        self,
+        request: web.BaseRequest,
+        url: str,
+        queries: bool,
+        meter: Meter,
+        links: Links,
+        own: Fields = (),
     ) -> None:
-        self.request, self.target = request, target
+        self.request = request
+        self.target = target = parse_target(url, queries)
         self.client = target.user or request.remote or ""
         self.arrived = time.time()
         self.status, self.span = CLIENT_LEFT, NOTHING
         self.size: int | None = None
         self.requests = 0
         """1 if it counts as a request: it opens a viewing."""
-        self._meter, self._own = meter, own
+        self._queries, self._meter, self._links, self._own = queries, meter, links, own
         self._reply: Reply | None = None
         self._viewing: Viewing | None = None
 
@@ -76,20 +87,20 @@ class Exchange(Progress):
         """Whether the client gets the file or a part of it, or is told that its own is current."""
         return self.status in (200, 206, 304) and self.request.method == "GET"
 
-    def screen(self, links: Links, queries: bool) -> None:
+    def screen(self) -> None:
         """Refuse what may not be asked, and `carry` a file that has a playlist's name."""
         allow(self.request, "GET", "HEAD")
         target = self.target
-        links.check(target.file, target.link)
+        self._links.check(target.file, target.link)
         if (target.user or target.link) and is_playlist(target.file):
-            self.carry(queries)
+            self.carry()
 
-    def carry(self, queries: bool) -> None:
+    def carry(self) -> None:
         """Move our parameters into a playlist's path, so that its relative URLs have them too."""
         target = self.target
         is_player = HELPER_HEADER not in self.request.headers
         if (target.user or target.link) and is_player and not target.carried:
-            raise self.redirect(self._beside(target._replace(sha256=None, carried=True), queries))
+            raise self.redirect(self._beside(target._replace(sha256=None, carried=True)))
 
     def choose(self, reply: Reply) -> None:
         """Take a reply, and settle the status and the span by the request's conditions."""
@@ -113,32 +124,41 @@ class Exchange(Progress):
         self._viewing, self.requests = None, 0
         return web.HTTPTemporaryRedirect(url, headers={"Cache-Control": "no-store"})
 
-    async def send(self, links: Links, queries: bool) -> web.StreamResponse:
-        """Send the chosen reply. A redirect to another of our files keeps the client with us."""
+    async def send(self, reopen: Callable[[], Awaitable[Reply]]) -> web.StreamResponse:
+        """Send the chosen reply; or another, if our copy turns out to be damaged or changed."""
+        try:
+            return await self._send()
+        except Unavailable:  # nothing has been sent yet
+            if not (self._reply and self._reply.held):
+                raise
+        self.choose(await reopen())
+        return await self._send()
+
+    async def _send(self) -> web.StreamResponse:
         reply, status, span = self._reply, self.status, self.span
         assert reply is not None
         headers = CIMultiDict(self._fields(reply))
         headers.extend(CORS + self._own)
         headers["Cache-Status"] = "cellcache; " + reply.cache_status
-        if (file := reply.moved_to) is not None:
-            moved = Target(file, self.target.user, link=links.follow(self.target.link, file))
-            headers["Location"] = str(self._beside(moved, queries))
+        if (file := reply.moved_to) is not None:  # the client stays with us
+            moved = Target(file, self.target.user, link=self._links.follow(self.target.link, file))
+            headers["Location"] = str(self._beside(moved))
         if status == 206:
             headers["Content-Range"] = f"bytes {span.start}-{span.stop - 1}/{reply.size}"
         elif status == 416 and reply.is_file:
             headers["Content-Range"] = f"bytes */{reply.size}"
         if reply.is_file:
             headers["Accept-Ranges"] = "bytes"
-        if (age := int(self.arrived - reply.head.born)) > 0 or reply.held:
+        if (age := int(time.time() - reply.head.born)) > 0 or reply.held:
             headers["Age"] = str(max(0, age))
         response = await send_body(self.request, status, headers, reply.body, span, self)
         if self.size is None and status == 200 and self.request.method == "GET":
             self.size = self.sent if self.is_whole else None
         return response
 
-    def _beside(self, target: Target, queries: bool) -> URL:
+    def _beside(self, target: Target) -> URL:
         """Return a relative URL, which holds under any name or proxy that the client came by."""
-        return file_url("/".join([".."] * self.target.steps), target, queries)
+        return file_url("/".join([".."] * self.target.steps), target, self._queries)
 
     def _fields(self, reply: Reply) -> Fields:
         if self.status in (200, 206) or not reply.is_file:

@@ -22,6 +22,8 @@ class Viewing:
     sent: int = 0
     read: float = 0
     """How much the client has probably read. The viewing is over once that is the file's size."""
+    is_admitted: bool = False
+    """At a helper: it had the bandwidth for an earlier range, and so serves the rest."""
     helper: str | None = None
     """At the origin: where the client was sent."""
 

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from functools import partial
 
 from aiohttp import web
 from multidict import CIMultiDict
@@ -17,7 +18,7 @@ from cellcache.delivery.http.media_types import is_playlist
 from cellcache.delivery.http.meter import Meter, metrics_page
 from cellcache.delivery.http.sending import send_body
 from cellcache.delivery.http.server import allow, health_page
-from cellcache.delivery.http.targets import Target, file_url, parse_target
+from cellcache.delivery.http.targets import Target, file_url
 from cellcache.delivery.http.viewings import Viewings
 from cellcache.delivery.origin.agent import OriginAgent
 from cellcache.delivery.origin.roster import Roster
@@ -68,21 +69,21 @@ class Pages:
             return health_page(request, [])
         if path == "/metrics":
             return metrics_page([self._meter])
-        with Exchange(request, parse_target(url, self._content.queries), self._meter) as exchange:
+        with Exchange(request, url, self._content.queries, self._meter, self._links) as exchange:
             return await self._file(exchange)
 
     async def _file(self, exchange: Exchange) -> web.StreamResponse:
         """Send a file; or send a stationary user, `?user=ID`, to a helper."""
         request, target, content = exchange.request, exchange.target, self._content
-        exchange.screen(self._links, content.queries)
+        exchange.screen()
         if isinstance(content, WebContent) and "Cookie" not in request.headers:
             # A helper that holds the file does not need the web server, which may be away.
             exchange.span = wanted_span(request.headers, UNKNOWN_SIZE) or range(UNKNOWN_SIZE)
             self._route(exchange, None, holders_only=True)
-        reply = await content.open(request.method, target.file, request.headers)
-        exchange.choose(reply)
+        open_reply = partial(content.open, request.method, target.file, request.headers)
+        exchange.choose(reply := await open_reply())
         if is_playlist(target.file, reply.head.get("content-type")):
-            exchange.carry(content.queries)
+            exchange.carry()
         elif exchange.status in (200, 206) and exchange.span:
             if isinstance(content, Content):
                 self._route(exchange, reply.sha256)
@@ -91,10 +92,10 @@ class Pages:
                 if not is_personal:  # a redirect would lose the cookie
                     self._route(exchange, None)
         if not exchange.is_a_use or HELPER_HEADER in request.headers:
-            return await exchange.send(self._links, content.queries)
+            return await exchange.send(open_reply)
         exchange.join(self._viewings)
         try:
-            return await exchange.send(self._links, content.queries)
+            return await exchange.send(open_reply)
         finally:
             self._count(exchange, held=reply.held, sha256=reply.sha256)
 

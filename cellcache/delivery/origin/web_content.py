@@ -80,11 +80,8 @@ class WebContent:
                 self._store.drop(share.file)
 
     async def open(self, method: str, file: str, request: MultiMapping[str]) -> Reply:
-        reply = await self._proxy.open(method, file, request)
         self._keeper.use(file)
-        if reply.is_worth_storing:
-            self._proxy.keep(file, reply)
-        return reply
+        return await self._proxy.open_and_keep(method, file, request)
 
     def shared_head(self, file: str) -> Head | None:
         """Return the head of a file that is stored or arriving, and so may be shared."""
