@@ -26,11 +26,12 @@ from cellcache.delivery.cache.proxy import Proxy
 from cellcache.delivery.cache.store import Store
 from cellcache.delivery.cache.upstream import Upstream
 from cellcache.delivery.http.asking import http_session
+from cellcache.delivery.http.exchange import Front
 from cellcache.delivery.http.links import Links
 from cellcache.delivery.http.meter import AccessLog, Meter, metrics_page
 from cellcache.delivery.http.server import health_page, http_server
 from cellcache.delivery.pacing import chores
-from cellcache.delivery.protocol import HELPERS, Unavailable
+from cellcache.delivery.protocol import HELPER_HEADER, HELPERS, Unavailable
 from cellcache.delivery.settings import Serving
 
 FILLS_AT_ONCE = 2
@@ -58,18 +59,19 @@ async def serving(
         store = Store(home / "store", memory)
         own_log = None if settings.access_log else AccessLog.chosen(None, state and home)
         meter = Meter(agent.id, own_log or named_log)
+        front = Front(meter, links, url + HELPERS + name, ((HELPER_HEADER, name),))
         refiller = Refiller(agent.id, store, upstream, links, turns, meter)
         sync = StoreSync(agent, shell, store, refiller)
         try:
             async with chores() as tasks:
                 proxy = Proxy(store, upstream, sync, tasks, meter.counts, name)
                 follower = OriginFollower(agent, shell, home, upstream, proxy, links)
-                announcer = Announcer(sync, follower, meter, url + HELPERS + name)
+                announcer = Announcer(sync, follower, meter, front.address)
                 for service in (sync, announcer, own_log):
                     if service:
                         tasks.start(service.run())
                 await asyncio.gather(store.briefly_opening(), follower.catch_up())
-                router.outlets[name] = Outlet(sync, proxy, follower, meter, links)
+                router.outlets[name] = Outlet(sync, proxy, follower, front)
                 ready.set()
                 await follower.run()
         finally:

@@ -8,22 +8,17 @@ from multidict import CIMultiDict
 from cellcache.agents.admission import Transfer
 from cellcache.agents.origin_follower import OriginFollower
 from cellcache.agents.store_sync import StoreSync
-from cellcache.broker.topics import escape
 from cellcache.delivery.cache.proxy import Proxy
 from cellcache.delivery.cache.shares import Share
 from cellcache.delivery.http.conditions import wanted_span
-from cellcache.delivery.http.exchange import Exchange
-from cellcache.delivery.http.links import Links
-from cellcache.delivery.http.meter import Meter
+from cellcache.delivery.http.exchange import Exchange, Front
 from cellcache.delivery.http.replies import Reply
 from cellcache.delivery.http.sending import send_body
 from cellcache.delivery.http.server import allow
 from cellcache.delivery.http.targets import Target, file_url
-from cellcache.delivery.http.viewings import Viewings
 from cellcache.delivery.pacing import REPORT_SECONDS, Paced
 from cellcache.delivery.protocol import (
     GRANT_HEADER,
-    HELPER_HEADER,
     Contact,
     Grant,
     current_period,
@@ -34,14 +29,12 @@ class Outlet:
     """It sends what the helper's admission allows, and tells it what was really sent."""
 
     def __init__(
-        self, sync: StoreSync, proxy: Proxy, follower: OriginFollower, meter: Meter, links: Links
+        self, sync: StoreSync, proxy: Proxy, follower: OriginFollower, front: Front
     ) -> None:
         agent = sync.agent
-        self.meter = meter
-        self._sync, self._proxy, self._follower, self._links = sync, proxy, follower, links
+        self.meter, self._front = front.meter, front
+        self._sync, self._proxy, self._follower, self._links = sync, proxy, follower, front.links
         self._admission, self._store, self._origin = agent.admission, sync.store, follower.upstream
-        self._own = ((HELPER_HEADER, escape(agent.id)),)
-        self._viewings = Viewings()
         self._reports = Paced(lambda: sync.shell.act(agent.report()), REPORT_SECONDS)
 
     async def contact(self, request: web.BaseRequest) -> web.StreamResponse:
@@ -58,7 +51,7 @@ class Outlet:
         given = admission.meet(asked, held=held)
         self._reports.now()
         grant = Grant(first=share.first if share else 0, share=given)
-        headers = CIMultiDict([(GRANT_HEADER, grant.model_dump_json()), *self._own])
+        headers = CIMultiDict([(GRANT_HEADER, grant.model_dump_json()), *self._front.fields])
         if not (share and given):
             self.meter.count(not asked.contacts, 0, held=False)
             return web.Response(headers=headers)
@@ -77,18 +70,18 @@ class Outlet:
     async def file(self, request: web.BaseRequest, url: str) -> web.StreamResponse:
         """Give a client a file, pass a miss through, or send the client on to the origin."""
         queries = self._origin.queries
-        with Exchange(request, url, queries, self.meter, self._links, self._own) as exchange:
+        with Exchange(request, url, queries, self._front) as exchange:
             file, user, sha256 = exchange.target[:3]
             self._follower.check_lock()
             exchange.screen()
             if user and sha256 and not self._admission.learns:
                 self._check_route(exchange, sha256)
-            reply = await self._proxy.open(request.method, file, request.headers, sha256)
+            reply = await self._proxy.open(request.method, file, exchange.headers, sha256)
             exchange.choose(reply)
-            reopen = partial(self._proxy.open_and_keep, request.method, file, request.headers)
+            reopen = partial(self._proxy.open_and_keep, request.method, file, exchange.headers)
             if not exchange.is_a_use:
                 return await exchange.send(reopen)
-            viewing, transfer = exchange.join(self._viewings), None
+            viewing, transfer = exchange.join(), None
             if exchange.size is not None:
                 transfer = self._begin(exchange, reply, admitted=viewing.is_admitted)
                 if not transfer.allowed and self._origin.is_up:
@@ -112,7 +105,7 @@ class Outlet:
         transfer, size = None, self._admission.sizes.get(file)
         if size and exchange.request.method == "GET":
             exchange.size, exchange.span = size, wanted_span(headers, size) or range(size)
-            exchange.join(self._viewings)
+            exchange.join()
             transfer = self._begin(exchange, None)
         raise self._to_origin(exchange, transfer)
 

@@ -76,6 +76,9 @@ async def test_segments_come_from_a_helper_and_go_on_without_the_origin(tmp_path
             await stocked(s, films)
             for playlist in ("hls/index.m3u8", "dash/index.mpd"):
                 assert await frames(f"{s.url}/files/{playlist}?user=u") == expected
+            assert (await s.fetch("dash/index.mpd", user="u")).macro_bytes == sizes[
+                "dash/index.mpd"
+            ]
             await s.listener.until(lambda: set(demand(s)) == segments)
             assert segments.isdisjoint(demand(s, MacroObservations))
         mosquitto.kill()

@@ -20,8 +20,10 @@ from cellcache.config.scenario import Helper, Scenario
 from cellcache.config.settings import Connection, Operation
 from cellcache.delivery.client import download
 from cellcache.delivery.http.asking import http_session, inquire
+from cellcache.delivery.http.links import Links
 from cellcache.delivery.origin import origin
 from cellcache.delivery.protocol import Inquiry
+from cellcache.delivery.settings import Serving
 from tests.support.brokers import free_port, listening
 
 needs_raptorq = pytest.mark.skipif(
@@ -157,7 +159,8 @@ class Site:
         return self.listener.latest(Inventory)[helper]
 
     async def origin_has_heard(self, helpers, online=True):
-        inquiry = Inquiry(file=next(iter(self.sizes)), helpers=helpers)
+        file = next(iter(self.sizes))
+        inquiry = Inquiry(file=file, helpers=helpers, link=Links(Serving().key()).sign(file))
         async with http_session() as session, asyncio.timeout(60):
             while True:
                 places = (await inquire(session, self.url, inquiry)).helpers.values()

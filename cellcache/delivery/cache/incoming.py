@@ -10,7 +10,7 @@ import aiohttp
 from multidict import MultiMapping
 
 from cellcache.delivery.http.asking import cause_of
-from cellcache.delivery.http.heads import Head, received_head
+from cellcache.delivery.http.heads import received_head
 from cellcache.delivery.http.replies import Reply
 from cellcache.delivery.protocol import UNFRAMED_HEADER, Unreachable
 
@@ -86,7 +86,7 @@ def as_reply(
         if not coding and first <= last < whole and size == last - first + 1:
             size, part = whole, range(first, last + 1)
     if expand:
-        head = _expanded(head)
+        head = head.of_other_bytes()
     has_end = "Content-Length" in headers or "Transfer-Encoding" in headers or expand
     is_framed = has_end and UNFRAMED_HEADER not in headers
     if not is_framed:
@@ -98,14 +98,3 @@ def as_reply(
     is_sound = reply.is_file and response.method == "GET" and is_framed and (expand or not coding)
     reply.storable = is_sound and size != 0 and head.may_be_stored(request)
     return reply
-
-
-def _expanded(head: Head) -> Head:
-    """The bytes are no longer those that a strong tag or a digest stands for."""
-    gone = ("content-encoding", "content-md5", "content-digest", "repr-digest", "digest")
-    fields = tuple(
-        (name, "W/" + value.removeprefix("W/") if name.lower() == "etag" else value)
-        for name, value in head.fields
-        if name.lower() not in gone
-    )
-    return replace(head, fields=fields)

@@ -2,16 +2,18 @@
 
 import time
 from collections.abc import Awaitable, Callable
+from dataclasses import dataclass, field, replace
 from types import TracebackType
 from typing import Self
 
 from aiohttp import web
-from multidict import CIMultiDict
+from multidict import CIMultiDict, MultiMapping
 from yarl import URL
 
 from cellcache.delivery.http.conditions import UNKNOWN_SIZE
 from cellcache.delivery.http.heads import Fields
 from cellcache.delivery.http.links import Links
+from cellcache.delivery.http.manifests import is_manifest, rebased
 from cellcache.delivery.http.media_types import is_playlist
 from cellcache.delivery.http.meter import Meter
 from cellcache.delivery.http.replies import NOTHING, Reply
@@ -26,21 +28,25 @@ _SENT_WITHOUT_THE_FILE = {"etag", "last-modified", "date", "vary", "set-cookie"}
 _SENT_WITH_304 = _SENT_WITHOUT_THE_FILE | {"cache-control", "expires", "content-location"}
 
 
+@dataclass
+class Front:
+    """What all the exchanges of the origin, or of one helper, have in common."""
+
+    meter: Meter
+    links: Links
+    address: str = ""
+    fields: Fields = ()
+    """They go on every answer."""
+    viewings: Viewings = field(default_factory=Viewings)
+
+
 class Exchange(Progress):
     """Use it in a `with` block. However that ends, the reply is closed and the request recorded.
 
-    `url` and `queries` are as for `parse_target`, and the fields `own` go on every answer.
+    `url` and `queries` are as for `parse_target`.
     """
 
-    def __init__(
-        self,
-        request: web.BaseRequest,
-        url: str,
-        queries: bool,
-        meter: Meter,
-        links: Links,
-        own: Fields = (),
-    ) -> None:
+    def __init__(self, request: web.BaseRequest, url: str, queries: bool, front: Front) -> None:
         self.request = request
         self.target = target = parse_target(url, queries)
         self.client = target.user or request.remote or ""
@@ -49,7 +55,7 @@ class Exchange(Progress):
         self.size: int | None = None
         self.requests = 0
         """1 if it counts as a request: it opens a viewing."""
-        self._queries, self._meter, self._links, self._own = queries, meter, links, own
+        self._queries, self._front = queries, front
         self._reply: Reply | None = None
         self._viewing: Viewing | None = None
 
@@ -67,8 +73,10 @@ class Exchange(Progress):
             self._note(self._viewing, self.sent - len(self.span))
         if answer := refusal(error) if error else None:
             self.status, cache_status = answer.status, "fwd=bypass"
-            answer.headers.extend((*self._own, ("Cache-Status", "cellcache; " + cache_status)))
-        self._meter.record(
+            answer.headers.extend(
+                (*self._front.fields, ("Cache-Status", "cellcache; " + cache_status))
+            )
+        self._front.meter.record(
             self.arrived,
             self.client,
             self.request.method,
@@ -87,11 +95,18 @@ class Exchange(Progress):
         """Whether the client gets the file or a part of it, or is told that its own is current."""
         return self.status in (200, 206, 304) and self.request.method == "GET"
 
+    @property
+    def headers(self) -> MultiMapping[str]:
+        """The request's fields, to open a reply with. A manifest is edited, so it is got whole."""
+        if not (self.target.carried and is_playlist(self.target.file)):
+            return self.request.headers
+        return CIMultiDict((n, v) for n, v in self.request.headers.items() if n.lower() != "range")
+
     def screen(self) -> None:
         """Refuse what may not be asked, and `carry` a file that has a playlist's name."""
         allow(self.request, "GET", "HEAD")
         target = self.target
-        self._links.check(target.file, target.link)
+        self._front.links.check(target.file, target.link)
         if (target.user or target.link) and is_playlist(target.file):
             self.carry()
 
@@ -109,10 +124,10 @@ class Exchange(Progress):
         self._reply, self.size = reply, reply.size if reply.is_file else None
         self.status, self.span = reply.select(self.request.method, self.request.headers)
 
-    def join(self, viewings: Viewings) -> Viewing:
+    def join(self) -> Viewing:
         """Find the viewing that this belongs to, and count a request if it is a new one."""
         size, start = self.size or UNKNOWN_SIZE, self.span.start
-        viewing = self._viewing = viewings.enter(
+        viewing = self._viewing = self._front.viewings.enter(
             self.client, self.target.file, size, start, self.arrived
         )
         self._note(viewing, len(self.span))
@@ -135,13 +150,20 @@ class Exchange(Progress):
         return await self._send()
 
     async def _send(self) -> web.StreamResponse:
-        reply, status, span = self._reply, self.status, self.span
+        request, reply, status, span = self.request, self._reply, self.status, self.span
         assert reply is not None
+        if self.target.carried and self._needs_a_base(reply):
+            url = str(file_url(self._front.address, self.target, self._queries))
+            is_head = request.method == "HEAD"
+            reply = replace(reply, size=None) if is_head else await rebased(reply, url)
+            self.status, self.span = status, span = reply.select(request.method, request.headers)
         headers = CIMultiDict(self._fields(reply))
-        headers.extend(CORS + self._own)
+        headers.extend(CORS + self._front.fields)
         headers["Cache-Status"] = "cellcache; " + reply.cache_status
         if (file := reply.moved_to) is not None:  # the client stays with us
-            moved = Target(file, self.target.user, link=self._links.follow(self.target.link, file))
+            moved = Target(
+                file, self.target.user, link=self._front.links.follow(self.target.link, file)
+            )
             headers["Location"] = str(self._beside(moved))
         if status == 206:
             headers["Content-Range"] = f"bytes {span.start}-{span.stop - 1}/{reply.size}"
@@ -151,10 +173,15 @@ class Exchange(Progress):
             headers["Accept-Ranges"] = "bytes"
         if (age := int(time.time() - reply.head.born)) > 0 or reply.held:
             headers["Age"] = str(max(0, age))
-        response = await send_body(self.request, status, headers, reply.body, span, self)
+        response = await send_body(request, status, headers, reply.body, span, self)
         if self.size is None and status == 200 and self.request.method == "GET":
             self.size = self.sent if self.is_whole else None
         return response
+
+    def _needs_a_base(self, reply: Reply) -> bool:
+        """`fetch` sets a condition, since it wants the very bytes that have the hash."""
+        is_exact = "If-Match" in self.request.headers
+        return reply.status == 200 and is_manifest(self.target.file, reply.head) and not is_exact
 
     def _beside(self, target: Target) -> URL:
         """Return a relative URL, which holds under any name or proxy that the client came by."""

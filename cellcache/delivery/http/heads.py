@@ -67,6 +67,16 @@ class Head:
         """Return it as on a clock that is so far ahead."""
         return replace(self, received=self.received + seconds, born=self.born + seconds)
 
+    def of_other_bytes(self) -> "Head":
+        """Return it for a body that was expanded or edited, and so fits no strong tag or digest."""
+        gone = ("content-encoding", "content-md5", "content-digest", "repr-digest", "digest")
+        fields = tuple(
+            (name, "W/" + value.removeprefix("W/") if name.lower() == "etag" else value)
+            for name, value in self.fields
+            if name.lower() not in gone
+        )
+        return replace(self, fields=fields)
+
     def may_be_stored(self, request: MultiMapping[str]) -> bool:
         """Section 3, for the answer to a GET that got the file."""
         control = self.control

@@ -12,14 +12,12 @@ from cellcache.broker.tasks import Worker
 from cellcache.config.errors import InputError
 from cellcache.delivery.content import Content
 from cellcache.delivery.http.conditions import UNKNOWN_SIZE, wanted_span
-from cellcache.delivery.http.exchange import Exchange
-from cellcache.delivery.http.links import Links
+from cellcache.delivery.http.exchange import Exchange, Front
 from cellcache.delivery.http.media_types import is_playlist
-from cellcache.delivery.http.meter import Meter, metrics_page
+from cellcache.delivery.http.meter import metrics_page
 from cellcache.delivery.http.sending import send_body
 from cellcache.delivery.http.server import allow, health_page
 from cellcache.delivery.http.targets import Target, file_url
-from cellcache.delivery.http.viewings import Viewings
 from cellcache.delivery.origin.agent import OriginAgent
 from cellcache.delivery.origin.roster import Roster
 from cellcache.delivery.origin.web_content import WebContent
@@ -45,13 +43,11 @@ class Pages:
         roster: Roster,
         agent: OriginAgent,
         shell: Shell,
-        meter: Meter,
-        links: Links,
+        front: Front,
     ) -> None:
         self.reports = Paced(lambda: shell.act(agent.report()), REPORT_SECONDS)
         self._content, self._roster, self._agent = content, roster, agent
-        self._meter, self._links = meter, links
-        self._viewings = Viewings()
+        self._front, self._meter, self._links = front, front.meter, front.links
         self._coder = Worker()  # one stripe at a time, which bounds memory however many fill
         self._posts = {
             "/about": self._about,
@@ -69,7 +65,7 @@ class Pages:
             return health_page(request, [])
         if path == "/metrics":
             return metrics_page([self._meter])
-        with Exchange(request, url, self._content.queries, self._meter, self._links) as exchange:
+        with Exchange(request, url, self._content.queries, self._front) as exchange:
             return await self._file(exchange)
 
     async def _file(self, exchange: Exchange) -> web.StreamResponse:
@@ -80,7 +76,7 @@ class Pages:
             # A helper that holds the file does not need the web server, which may be away.
             exchange.span = wanted_span(request.headers, UNKNOWN_SIZE) or range(UNKNOWN_SIZE)
             self._route(exchange, None, holders_only=True)
-        open_reply = partial(content.open, request.method, target.file, request.headers)
+        open_reply = partial(content.open, request.method, target.file, exchange.headers)
         exchange.choose(reply := await open_reply())
         if is_playlist(target.file, reply.head.get("content-type")):
             exchange.carry()
@@ -93,7 +89,7 @@ class Pages:
                     self._route(exchange, None)
         if not exchange.is_a_use or HELPER_HEADER in request.headers:
             return await exchange.send(open_reply)
-        exchange.join(self._viewings)
+        exchange.join()
         try:
             return await exchange.send(open_reply)
         finally:
@@ -113,7 +109,7 @@ class Pages:
                 return
         now = time.monotonic()
         if helpers := self._agent.candidates(user, file, now, holders_only=holders_only):
-            viewing = exchange.join(self._viewings)
+            viewing = exchange.join()
             if viewing.helper not in helpers:
                 viewing.helper = self._agent.choose(user, file, helpers)
             address = self._agent.inventories[viewing.helper].address

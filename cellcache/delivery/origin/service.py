@@ -12,6 +12,7 @@ from cellcache.config.scenario import Scenario
 from cellcache.config.settings import Connection
 from cellcache.delivery.content import Content, is_url
 from cellcache.delivery.http.asking import http_session
+from cellcache.delivery.http.exchange import Front
 from cellcache.delivery.http.links import Links
 from cellcache.delivery.http.meter import AccessLog, Meter
 from cellcache.delivery.http.server import http_server
@@ -62,10 +63,10 @@ async def origin(
         agent.facts = {"upstream": files.queries, "locked": links.key is not None}
         shell = Shell(agent, connection)
         meter.troubles = lambda: [*files.troubles, *agent.troubles(time.monotonic())]
-        pages = Pages(files, roster, agent, shell, meter, links)
+        pages = Pages(files, roster, agent, shell, front := Front(meter, links))
         stack.callback(pages.reports.cancel)
         server = http_server(pages.answer, host, port, address, settings)
-        agent.address = await stack.enter_async_context(server)
+        agent.address = front.address = await stack.enter_async_context(server)
         services = [shell.run(), probe_helpers(agent, shell, session)]
         services += [access_log.run()] if access_log else []
         services += [roster.follow(scenario_file)] if scenario_file else []

@@ -6,6 +6,7 @@ import os
 import subprocess
 import time
 from urllib.parse import quote
+from xml.etree import ElementTree
 
 import pytest
 from aiohttp import web
@@ -14,6 +15,7 @@ from hypothesis import strategies as st
 
 from cellcache.config.errors import InputError
 from cellcache.delivery.http.links import Links
+from cellcache.delivery.http.manifests import with_base
 from cellcache.delivery.http.targets import Target, file_id, file_url, parse_target
 from cellcache.delivery.http.viewings import Viewings
 from tests.support.brokers import free_port, system_program, wait_for_port
@@ -133,3 +135,22 @@ def test_a_viewing_is_one_request(ranges, requests):
         viewing.add(sent, open_range=open_range)
         begun += viewing.ranges == 1
     assert begun == requests
+
+
+@pytest.mark.parametrize(
+    ("top", "bases"),
+    [
+        ("", ["http://o/for/u/files/d/"]),
+        ("<ProgramInformation><Title>x</Title></ProgramInformation>", ["http://o/for/u/files/d/"]),
+        (
+            "<BaseURL> ../a&amp;b/ </BaseURL><BaseURL x='1'>http://cdn/</BaseURL>",
+            ["http://o/for/u/files/a&b/", "http://cdn/"],
+        ),
+    ],
+)
+def test_a_manifest_gets_absolute_bases_at_its_top_alone(top, bases):
+    text = f'<!-- <MPD a> --><MPD a="1>2">{top}<Period><BaseURL>p/</BaseURL></Period></MPD>'
+    root = ElementTree.fromstring(with_base(text.encode(), "http://o/for/u/files/d/x.mpd?v=1"))
+    assert [base.text for base in root.findall("BaseURL")] == bases
+    assert root.find("Period/BaseURL").text == "p/"
+    assert (root[0].tag == "BaseURL") != ("Program" in top)

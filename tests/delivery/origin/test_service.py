@@ -161,14 +161,14 @@ async def test_every_request_is_counted_and_learned_from(tmp_path, mosquitto):
         samples = (x for family in text_string_to_metric_families(page) for x in family.samples)
         return {x.name.removeprefix("cellcache_server_"): x.value for x in samples}
 
-    odd = 'a "b",\n.ts'
+    odd = 'a "b",\\é.ts'
     async with site(tmp_path, mosquitto, {"f": 1000, odd: 10}, "a") as s:
         await s.allocate({"a": {"f": 1}})
         address = (await s.inventory("a")).address
         await get(f"{s.url}/files/f?user=u")
         await get(f"{address}/files/f", Range="bytes=0-1")
         await get(f"{address}/files/f", Range="bytes=2-")
-        await get(f"{address}/files/a%20%22b%22,%0A.ts")
+        await get(f"{address}/files/a%20%22b%22,%5C%C3%A9.ts")
         await get(f"{s.url}/files/f", Range="bytes=0-1")
         report = await s.listener.next(MacroObservations)
         assert (report.crowd.requests, report.crowd.missed_bytes) == (1, 2)
