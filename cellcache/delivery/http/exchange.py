@@ -92,7 +92,7 @@ class Exchange(Progress):
 
     @property
     def is_a_use(self) -> bool:
-        """Whether the client gets the file or a part of it, or is told that its own is current."""
+        """Whether the client gets some of the file, or is told that its own is current."""
         return self.status in (200, 206, 304) and self.request.method == "GET"
 
     @property
