@@ -55,7 +55,7 @@ services:
     healthcheck:
       test: [CMD, cellcache, health, origin]
       interval: "60s"
-      timeout: "30s"
+      timeout: "45s"
       start_period: "60s"
     networks:
       default:

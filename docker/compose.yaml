@@ -72,7 +72,7 @@ services:
     healthcheck:
       test: [CMD, mosquitto_sub, "-p", "1883", "-t", health, "-E"]
       interval: "60s"
-      timeout: "30s"
+      timeout: "45s"
       start_period: "60s"
     depends_on:
       init:
@@ -108,7 +108,7 @@ services:
     healthcheck:
       test: [CMD, cellcache, health, coordinator]
       interval: "60s"
-      timeout: "30s"
+      timeout: "45s"
       start_period: "60s"
     depends_on:
       init:
@@ -129,7 +129,7 @@ services:
     healthcheck:
       test: [CMD, cellcache, health, dashboard]
       interval: "60s"
-      timeout: "30s"
+      timeout: "45s"
       start_period: "60s"
     ports: ["127.0.0.1:${CELLCACHE_DASHBOARD_PORT:-8080}:8080"]
     depends_on:
@@ -164,7 +164,7 @@ services:
     healthcheck:
       test: [CMD, cellcache, health, replay]
       interval: "60s"
-      timeout: "30s"
+      timeout: "45s"
       start_period: "60s"
     depends_on:
       init:
@@ -187,7 +187,7 @@ services:
     healthcheck:
       test: [CMD, cellcache, health, helper]
       interval: "60s"
-      timeout: "30s"
+      timeout: "45s"
       start_period: "60s"
     depends_on:
       init:
@@ -210,7 +210,7 @@ services:
     healthcheck:
       test: [CMD, cellcache, health, helper]
       interval: "60s"
-      timeout: "30s"
+      timeout: "45s"
       start_period: "60s"
     depends_on:
       init:
@@ -233,7 +233,7 @@ services:
     healthcheck:
       test: [CMD, cellcache, health, helper]
       interval: "60s"
-      timeout: "30s"
+      timeout: "45s"
       start_period: "60s"
     depends_on:
       init:
@@ -256,7 +256,7 @@ services:
     healthcheck:
       test: [CMD, cellcache, health, helper]
       interval: "60s"
-      timeout: "30s"
+      timeout: "45s"
       start_period: "60s"
     depends_on:
       init:
@@ -279,7 +279,7 @@ services:
     healthcheck:
       test: [CMD, cellcache, health, helper]
       interval: "60s"
-      timeout: "30s"
+      timeout: "45s"
       start_period: "60s"
     depends_on:
       init:
@@ -302,7 +302,7 @@ services:
     healthcheck:
       test: [CMD, cellcache, health, helper]
       interval: "60s"
-      timeout: "30s"
+      timeout: "45s"
       start_period: "60s"
     depends_on:
       init:
@@ -325,7 +325,7 @@ services:
     healthcheck:
       test: [CMD, cellcache, health, helper]
       interval: "60s"
-      timeout: "30s"
+      timeout: "45s"
       start_period: "60s"
     depends_on:
       init:
@@ -348,7 +348,7 @@ services:
     healthcheck:
       test: [CMD, cellcache, health, helper]
       interval: "60s"
-      timeout: "30s"
+      timeout: "45s"
       start_period: "60s"
     depends_on:
       init:
@@ -371,7 +371,7 @@ services:
     healthcheck:
       test: [CMD, cellcache, health, helper]
       interval: "60s"
-      timeout: "30s"
+      timeout: "45s"
       start_period: "60s"
     depends_on:
       init:
@@ -394,7 +394,7 @@ services:
     healthcheck:
       test: [CMD, cellcache, health, helper]
       interval: "60s"
-      timeout: "30s"
+      timeout: "45s"
       start_period: "60s"
     depends_on:
       init:
@@ -417,7 +417,7 @@ services:
     healthcheck:
       test: [CMD, cellcache, health, helper]
       interval: "60s"
-      timeout: "30s"
+      timeout: "45s"
       start_period: "60s"
     depends_on:
       init:
@@ -440,7 +440,7 @@ services:
     healthcheck:
       test: [CMD, cellcache, health, helper]
       interval: "60s"
-      timeout: "30s"
+      timeout: "45s"
       start_period: "60s"
     depends_on:
       init:

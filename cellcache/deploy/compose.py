@@ -176,4 +176,4 @@ def _deliver(deployment: Deployment, services: dict[str, Service]) -> None:
 
 
 def _healthcheck(*command: str) -> dict[str, Any]:
-    return {"test": ["CMD", *command], "interval": "60s", "timeout": "30s", "start_period": "60s"}
+    return {"test": ["CMD", *command], "interval": "60s", "timeout": "45s", "start_period": "60s"}
