@@ -122,7 +122,10 @@ class HelperAgent(Agent):
 
     def stock(self, inventory: Inventory) -> Actions:
         """Announce what the store really holds, now and after every reconnection."""
-        self._inventory, self.learner.on_disk = [inventory], inventory.held
+        self.learner.on_disk = inventory.held
+        if not inventory.learns and (filled := self.state.filled_bundles(inventory.held)):
+            inventory = inventory.model_copy(update={"held": {}, "bundled": filled})
+        self._inventory = [inventory]
         return self._inventory
 
     def _serve(self, batch: Requests) -> Actions:

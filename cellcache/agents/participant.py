@@ -152,7 +152,9 @@ class Participant:
         if lacks_sizes or not state.fits(self._cache):
             log.warning("helper %r refuses an allocation that does not fit its cache", self._id)
             return None
-        if state.bundled == before.bundled and (state.bundled or step.adopt == before.allocation):
+        if state.bundled == before.bundled and (
+            state.bundled or (step.adopt, step.sizes) == (before.allocation, before.sizes)
+        ):
             # The same object, so that the store sees at a glance that it has nothing to do.
             return state.model_copy(update={"allocation": before.allocation})
         return state

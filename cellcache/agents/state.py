@@ -72,6 +72,14 @@ class HelperState(Document):
         state._bundling = bundling
         return state
 
+    def filled_bundles(self, on_disk: Mapping[str, float]) -> HeldBundles | None:
+        """Return the bundles of which a disk has all that is planned, if it stores by bundle."""
+        if self.bundled is None or self._bundling is None:
+            return None
+        lists, held = self._bundling.members.lists, self.bundled
+        planned = zip(held.bundles, held.shares, strict=True)
+        return held.only({b for b, x in planned if all(on_disk.get(f, 0) >= x for f in lists[b])})
+
     def within(self, cache: int) -> Self:
         """Return the state with only as many files as fit a cache, the pins first."""
         pins, kept, room = set(self.pins), {}, float(cache)

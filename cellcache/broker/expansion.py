@@ -4,7 +4,8 @@ import logging
 
 from cellcache.broker.bundlings import Bundlings
 from cellcache.broker.messages.base import Message
-from cellcache.broker.messages.bundles import BundleChanges, SharedCatalogue
+from cellcache.broker.messages.bundles import BundleChanges, HeldBundles, SharedCatalogue
+from cellcache.broker.messages.delivery import Inventory
 from cellcache.broker.messages.rounds import Allocation, CurrentScenario
 from cellcache.broker.outline import filled_in
 from cellcache.config.catalogue import Catalogue
@@ -51,6 +52,13 @@ class Expander:
         match message:
             case Allocation():
                 return self._bundlings.opened(message)
+            case Inventory(bundled=HeldBundles() as held):
+                bundling = self._bundlings.of(held)
+                return (
+                    message.model_copy(update={"held": bundling.holdings(held)})
+                    if bundling
+                    else None
+                )
             case CurrentScenario():
                 return self._whole(message)
         return message

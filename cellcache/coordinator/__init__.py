@@ -2,10 +2,12 @@
 
 `coordinator` is the agent, and every message reaches it first. It hands statuses and allocations
 to `membership`, and reports to `observations`, which `estimates` and `popularity` fold into the
-scenario. When `timing` says that a round is due, `rounds` works on a snapshot of both: it begins
-with `stocktaking`, plans, and ends with `orders`. The `driver` takes it from step to step, each of
-which goes out to the helpers through a `poll`, and its `result` goes out through `publisher`.
-`service` adds the connection, and `state` the files that outlast a restart.
+scenario. When `timing` says that a round is due, `series` begins one on a snapshot of both.
+
+`rounds` passes over changes that `drift` takes for noise, does its `stocktaking`, plans, and ends
+with `orders`. The `driver` takes it from step to step, each of which goes out to the helpers
+through a `poll`, and its `result` goes out through `publisher`. `service` adds the connection, and
+`state` the files that outlast a restart.
 
 Under `guided` and `prefetch`, `guided_rounds` takes the place of `rounds`. `guide` says which
 policy holds and when caches may be filled, and keeps the forecast from round to round.

@@ -1,7 +1,6 @@
 """The coordinator agent's decisions: when to plan, whom to wait for, and what to commit."""
 
 import logging
-import time
 from collections.abc import Callable
 from functools import partial
 
@@ -26,12 +25,9 @@ from cellcache.config.settings import Operation
 from cellcache.coordinator.driver import AnyResult, AnyRound, RoundDriver, silence_of
 from cellcache.coordinator.estimates import CoordinatorState
 from cellcache.coordinator.guide import Guide
-from cellcache.coordinator.guided_rounds import GuidedResult, GuidedRound
 from cellcache.coordinator.membership import Roster, name_some
-from cellcache.coordinator.observations import Observer
 from cellcache.coordinator.publisher import Publisher
-from cellcache.coordinator.result import RoundResult
-from cellcache.coordinator.rounds import Round
+from cellcache.coordinator.series import RoundSeries
 from cellcache.coordinator.timing import LinkClock, Schedule
 from cellcache.planning.bundles import Bundles
 from cellcache.planning.mobility.solvers import SOLVERS
@@ -80,26 +76,33 @@ class Coordinator(Agent):
         self.roster = Roster(helper.id for helper in scenario.helpers)
         self.publisher = Publisher(self.claim.session, operation.period)
         self.guide = guide or Guide(scenario, operation)
-        self.outcome: AnyResult | None = None
-        """The last committed round."""
-        self._bundles = bundles  # those planned with last, in which files stay
-
-        def save_with_bundles(learned: CoordinatorState) -> None:
-            if save:
-                save(learned, self._bundles)
-
-        self.observer = Observer(
-            scenario, state or CoordinatorState(), operation.memory, save_with_bundles
+        state = state or CoordinatorState()
+        self._series = RoundSeries(
+            scenario,
+            options,
+            operation,
+            self.roster,
+            self.publisher,
+            self.guide,
+            state,
+            bundles,
+            save,
         )
-        self._options, self._operation, self._once = options, operation, once
+        self.observer = self._series.observer
+        self._operation, self._once = operation, once
         self._clock = LinkClock(operation)
         self._schedule = Schedule(operation)
         self.tick_seconds = min(self._clock.beat, operation.period) / 10
-        self._latest_round = state.round if state else 0
+        self._latest_round = state.round
         self._running: RoundDriver | None = None
         self._available: set[str] = set()
         self._last_change = 0.0  # of membership, on the link clock
         self._has_rival = self._must_restate = False
+
+    @property
+    def outcome(self) -> AnyResult | None:
+        """The last committed round."""
+        return self._series.outcome
 
     @property
     def activity(self) -> str:
@@ -240,35 +243,12 @@ class Coordinator(Agent):
         self._schedule.started(now)
         self._latest_round += 1 + self._has_rival  # which may be committing the next number now
         self._has_rival = False
-        begun = self._next_round()
+        begun = self._series.begin(self._latest_round, self.claim.session, once=self._once)
         commit = partial(self._commit, begun, now)
         self._running = RoundDriver(
             begun, self.publisher, self._clock, commit, needs_everyone=self._once
         )
         return self._running.start()
-
-    def _next_round(self) -> AnyRound:
-        number, session = self._latest_round, self.claim.session
-        learn = self.observer.update(number, self.roster.offline(), self._bundles)
-        present = {helper: self.roster[helper] for helper in self._available}
-        members = {helper: member.status for helper, member in present.items() if member.status}
-        held = {helper: member.held for helper, member in present.items() if member.held}
-        if not self._once and (policy := self.guide.policy(held.values())) != "plan":
-            return GuidedRound(number, session, learn, members, held, self.guide, policy)
-        return Round(
-            number=number,
-            session=session,
-            learn=learn,
-            members=members,
-            held=held,
-            options=self._options,
-            operation=None if self._once else self.guide.operation(),
-            previous=self.outcome if isinstance(self.outcome, RoundResult) else None,
-            compact=self._operation.compact,
-            bundles=self._bundles,
-            bundling=self.publisher.bundling,
-            bundlings=self.publisher.bundlings.copy(),
-        )
 
     def _pursue(self) -> Actions:
         return self._running.pursue() if self._running else []
@@ -276,34 +256,8 @@ class Coordinator(Agent):
     def _commit(
         self, ended: AnyRound, started_at: float, outcome: AnyResult, now: float
     ) -> Actions:
-        self._running, self.outcome = None, outcome
-        used = ended.members.keys() - outcome.absent
-        drained = self.roster.draining() - used
-        moving, crowd = self.observer.take_outcomes()
-        summary = Summary(
-            round=ended.number,
-            step=ended.step,
-            session=self.claim.session,
-            committed_at=time.time(),
-            seconds=now - started_at,
-            period_seconds=self._operation.period,
-            storage=self._options.storage,
-            routing=self._options.routing,
-            helpers_online=len(used),
-            helpers_total=len(self.roster),
-            offline=sorted(self.roster.keys() - used - drained),
-            drained=sorted(drained),
-            measured_moving=moving,
-            measured_crowd=crowd,
-            **outcome.figures(),
-        )
-        if isinstance(outcome, GuidedResult):
-            return self.publisher.commit(outcome.shown, outcome.plan, summary)
-        self._bundles = outcome.planned_on or self._bundles
-        # The catalogue may have been lost, or an ACL may forbid it: so try ever more rarely.
-        again = self.publisher.shared() if outcome.rounds_lacking.bit_count() == 1 else []
-        shown = outcome.outline or outcome.learned or self.observer.scenario
-        return [*again, *self.publisher.commit(shown, outcome.plan, summary)]
+        self._running = None
+        return self._series.commit(ended, outcome, now - started_at)
 
     def _status(self, *, online: bool = True) -> CoordinatorStatus:
         fields = self.claim.fields(self._clock.beat)

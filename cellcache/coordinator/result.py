@@ -1,6 +1,6 @@
 """A round that is ready to be committed."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from cellcache.broker.messages.rounds import CurrentScenario
@@ -23,15 +23,15 @@ class RoundResult:
     baseline: Figures | None
     settled: bool
     """No budget held the caches back, so the same scenario would give the same plan again."""
-    orders: dict[str, Order] = field(default_factory=dict)
+    orders: dict[str, Order]
     """What each helper has carried out."""
-    planned_on: Bundles | None = None
+    planned_on: Bundles | None
     """The solver's bundles, which those of `arrays` are parts of."""
-    learned: Scenario | None = None
+    learned: Scenario
     """The scenario that was planned for, before the helpers' own settings were put in."""
-    outline: CurrentScenario | None = None
+    outline: CurrentScenario | None
     """Under `--compact`, what tools are told in place of the `learned` scenario."""
-    rounds_lacking: int = 0
+    rounds_lacking: int
     """For how many rounds on end some helper has lacked the catalogue."""
 
     def figures(self) -> dict[str, Any]:

@@ -98,7 +98,7 @@ class Round:
 
     def _conduct(self) -> Steps[None]:
         self._learned, last = self.learn(), self.previous
-        if self.operation and self.bundles and last and last.learned:
+        if self.operation and self.bundles and last:
             memory = self.operation.memory
             self._learned = steadied(self._learned, last.learned, self.bundles, memory)
         taking_part = self._choose_helpers()

@@ -7,6 +7,7 @@ import cellcache
 from cellcache.broker.codec import Codec
 from cellcache.broker.expansion import Expander
 from cellcache.broker.messages.bundles import BundleChanges, SharedCatalogue
+from cellcache.broker.messages.delivery import Inventory
 from cellcache.broker.messages.requests import Observations
 from cellcache.broker.messages.rounds import Allocation, CurrentScenario, Statistics
 from cellcache.config import limits
@@ -209,3 +210,27 @@ def test_a_compact_fleet_recovers_from_a_bad_network(seed):
     fleet.next_summary(lambda summary: not summary.offline)
     assert_helpers_hold_the_plan(fleet)
     assert all(process.agent.state.bundled for process in fleet.helpers.values())
+
+
+def test_an_inventory_names_the_bundles_that_are_filled_and_a_watcher_reads_their_files():
+    fleet, expander = started(), Expander()
+    fleet.next_summary()
+    helper = fleet.helpers["a"].agent
+    planned = helper.state.allocation
+    lists = [planned.members.lists[bundle] for bundle in planned.shares]
+    unfinished = max(lists, key=len)
+    on_disk = dict(planned) | {unfinished[-1]: planned[unfinished[-1]] / 2}
+    [sent] = helper.stock(Inventory(helper="a", address="http://a", held=on_disk))
+    *_, read = (each for message in [*fleet.published, sent] for each in expander.expand(message))
+    assert (sent.held, len(unfinished) > 1) == ({}, True)
+    assert dict(read.held) == {file: x for file, x in planned.items() if file not in unfinished}
+
+
+def test_a_round_that_changes_nothing_leaves_a_store_nothing_to_look_at():
+    for compact in (True, False):
+        fleet = started(compact=compact)
+        fleet.next_summary()
+        before = fleet.helpers["a"].agent.state
+        fleet.next_summary()
+        after = fleet.helpers["a"].agent.state
+        assert (after.round, after.allocation is before.allocation) == (2, True)

@@ -2,6 +2,7 @@ import numpy as np
 
 from cellcache.broker.bundlings import Bundling
 from cellcache.broker.messages.bundles import HeldBundles
+from cellcache.broker.messages.delivery import Inventory
 from cellcache.broker.messages.rounds import Allocation, Statistics
 from cellcache.broker.outline import outline
 from cellcache.config.catalogue import Catalogue
@@ -17,5 +18,6 @@ SAMPLES = [
     *HALVES.values(),
     Statistics(helper="a", session=1, step=1, bundled=HELD),
     Allocation(helper="a", session=1, bundled=HELD, seconds=0.5, **HALVES),
+    Inventory(helper="a", address="http://a.lan:8082", bundled=HELD),
     outline(Scenario.model_validate(STREET.model_dump()), BUNDLING, 1),
 ]
