@@ -2,6 +2,7 @@
 
 import pytest
 
+import cellcache
 from cellcache.broker.agent import Superseded
 from cellcache.broker.messages.base import MAX_NUMBER
 from cellcache.broker.messages.requests import MacroObservations, Observations
@@ -11,6 +12,7 @@ from cellcache.config.errors import CellcacheError
 from cellcache.coordinator.estimates import CoordinatorState
 from tests.support.script import (
     BEAT,
+    PAIR,
     SESSION,
     Script,
     confirmation,
@@ -181,6 +183,10 @@ def test_a_question_is_repeated_and_then_its_helper_is_given_up(script):
     assert script.wait(BEAT)[-1].offline == ["a"]
 
 
+def test_it_beats_no_more_often_than_it_must(script):
+    assert [len(script.agent.tick(now)) for now in (1, BEAT, BEAT + 1)] == [0, 1, 0]
+
+
 def test_time_without_a_link_is_nobodys_silence(script):
     orders = script.gather()
     script.wait(1000, echoes=False)
@@ -274,6 +280,28 @@ def test_after_a_quiet_spell_a_cache_with_room_keeps_what_nobody_asks_for():
     script.hear(status("a", cache=100), holding("a", allocation={"news": 1}, pins=["news"]))
     order, _ = script.hear(status("b"), holding("b")) + script.wait(BEAT)
     assert (order.adopt, order.pins) == ({"news": 1, "film": 1}, ["news", "film"])
+
+
+def test_a_summary_has_the_rounds_time_the_demand_and_a_baseline(script):
+    orders = script.gather()
+    script.wait(BEAT)
+    done = script.confirm(orders)[-1]
+    assert (done.seconds, done.demand_requests, done.demand_bytes) == (BEAT, 5, 50)
+    assert done.baseline.macro_bytes == cellcache.plan(PAIR, routing="popular").macro_bytes
+
+
+def test_a_plan_is_made_again_only_if_the_scenario_or_a_cache_has_changed(committed):
+    first = committed.agent.outcome.plan
+    committed.confirm(committed.wait(60))
+    assert committed.agent.outcome.plan is first
+    committed.hear(holding("a", round=2, step=9))
+    assert committed.confirm(committed.wait(60))[-1].moved_bytes == 10
+
+
+def test_a_helper_that_missed_a_round_is_planned_for_in_the_next(script):
+    first, second = script.gather()
+    script.hear(confirmation(first, allocation={}), confirmation(second))
+    assert tables(script.confirm(script.wait(60))) == {"a": ["news"], "b": ["film"]}
 
 
 def test_a_summary_has_what_was_reported_since_the_one_before(committed):

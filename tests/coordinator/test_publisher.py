@@ -3,7 +3,8 @@ import time
 import pytest
 
 from cellcache.broker.messages.rounds import CurrentScenario, Routes
-from tests.support.script import SESSION, Script, of_kind, summary, tables
+from tests.support.script import BEAT, SESSION, Script, of_kind, summary, tables
+from tests.support.street import STREET
 
 
 @pytest.fixture
@@ -67,3 +68,10 @@ def test_an_unseen_table_of_a_predecessor_is_emptied_when_its_helper_has_nothing
 def test_a_predecessor_without_a_crowd_left_no_table_to_empty(publisher):
     publisher.hear(summary(round=7))
     assert publisher.withdraw("a", {}) == []
+
+
+def test_a_fleet_without_a_crowd_gets_no_table_when_a_helper_leaves():
+    script = Script(STREET)
+    script.wait(5 * BEAT)
+    assert script.agent.publisher.summary.round == 1
+    assert script.agent.publisher.withdraw("a", {}) == []
