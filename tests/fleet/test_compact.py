@@ -4,6 +4,8 @@ import asyncio
 import os
 import shutil
 from pathlib import Path
+from urllib.parse import quote
+from urllib.request import urlopen
 
 import numpy as np
 import pytest
@@ -12,11 +14,15 @@ import cellcache as api
 from cellcache.agents import state as helper_state
 from cellcache.agents.state import HelperStateFile
 from cellcache.broker.bundlings import Bundlings
+from cellcache.broker.expansion import Expander
+from cellcache.broker.messages.bundles import BundleChanges, SharedCatalogue
+from cellcache.broker.messages.delivery import Inventory
 from cellcache.broker.messages.rounds import Summary
 from cellcache.coordinator.state import CoordinatorStateFile
 from cellcache.planning.bundles import Bundles
 from tests.support.brokers import Mosquitto, listening, service
 from tests.support.commands import cellcache
+from tests.support.delivery import needs_raptorq, write_content
 from tests.support.libraries import library
 from tests.support.releases import running_from
 
@@ -142,3 +148,27 @@ def test_a_bundling_is_deleted_once_it_is_old_and_no_helper_names_it(state):
     assert stored() == of_a | {unused, first}
     second = adopt("c", [0, 1, 2, 2])
     assert stored() == of_a | {first, second}
+
+
+@needs_raptorq
+async def test_stores_fill_by_bundle_and_serve_their_files(mosquitto, tmp_path):
+    sizes = {f"film {number}": 3000 + number for number in range(30)}
+    content = write_content(tmp_path / "content", sizes)
+    venue = api.Scenario(
+        files=[{"id": file, "size": size} for file, size in sizes.items()],
+        helpers=[{"id": "a", "cache": 40_000, "bandwidth": "1 MB"}],
+        users=[{"id": "u", "helpers": ["a"], "requests": dict.fromkeys(sizes, 1)}],
+    )
+    fleet = api.Fleet(venue, broker=mosquitto.url, content=content, compact=True, **QUICK)
+    async with listening(mosquitto.url) as watcher, fleet:
+        planned = (await fleet.next_plan()).allocation["a"]
+        filled = await watcher.next(Inventory, lambda each: each.filled and each.round)
+        file = next(iter(planned))
+        url = f"{filled.address}/files/{quote(file)}"
+        with await asyncio.to_thread(urlopen, url, timeout=30) as answer:
+            assert answer.read() == (content / file).read_bytes()
+            assert "hit" in answer.headers["Cache-Status"]
+    expander = Expander()
+    heard = [*watcher.heard[SharedCatalogue], *watcher.heard[BundleChanges], filled]
+    [read] = (each for message in heard for each in expander.expand(message))
+    assert (filled.held, filled.stored_files, dict(read.held)) == ({}, len(planned), dict(planned))
