@@ -101,8 +101,6 @@ class Allocation(HelperMessage):
     """Its files come from a web server."""
     demand: DemandReport | None = None
     """In reply to guidance with no forecast: the files asked for since the last such reply."""
-    unavailable: list[Id] | None = None
-    """With `demand`: the files that it meant to fetch ahead, and could not."""
     fill_bytes: Bytes | None = None
     """In reply to a forecast: the bytes that it has decided to fetch ahead."""
 
