@@ -6,10 +6,12 @@ import cellcache
 from cellcache.broker.agent import Superseded
 from cellcache.broker.messages.base import MAX_NUMBER
 from cellcache.broker.messages.requests import MacroObservations, Observations
-from cellcache.broker.messages.rounds import CurrentScenario, Routes, Statistics, Summary
+from cellcache.broker.messages.rounds import CurrentScenario, Proposal, Routes, Statistics, Summary
 from cellcache.broker.messages.statuses import CoordinatorStatus
 from cellcache.config.errors import CellcacheError
+from cellcache.config.scenario import Scenario
 from cellcache.coordinator.estimates import CoordinatorState
+from cellcache.planning.mobility.local_solver import LocalSolver
 from tests.support.script import (
     BEAT,
     PAIR,
@@ -65,11 +67,11 @@ def test_a_helper_that_confirms_something_else_is_left_out_of_the_plan(script):
 
 
 def test_a_helper_whose_holdings_are_unknown_is_asked_before_planning(script):
-    script.hear(status("a"), status("b"), holding("b"))
+    script.hear(status("a"), status("b"), holding("b", allocation={"film": 1}))
     [asked] = script.wait(BEAT)
     assert (asked.helper, asked.step, asked.adopt, asked.question) == ("a", 1, None, None)
-    orders = script.hear(confirmation(asked, allocation={"news": 1}))
-    assert script.confirm(orders)[-1].moved_bytes == 10
+    orders = script.hear(confirmation(asked, allocation={"news": 0.7}))
+    assert script.confirm(orders)[-1].moved_bytes == 3
 
 
 def test_holdings_that_no_longer_fit_are_cut_down(script):
@@ -288,6 +290,29 @@ def test_a_summary_has_the_rounds_time_the_demand_and_a_baseline(script):
     done = script.confirm(orders)[-1]
     assert (done.seconds, done.demand_requests, done.demand_bytes) == (BEAT, 5, 50)
     assert done.baseline.macro_bytes == cellcache.plan(PAIR, routing="popular").macro_bytes
+
+
+def test_where_users_also_move_an_old_pin_stays_and_a_mere_whole_file_does_not_become_one():
+    stay = {"deadline_slots": 1, "initial": {"a": 1}, "transitions": {"a": {"a": 1}}}
+    helpers = [{"id": name, "cache": 100, "bandwidth": 100, "slot_bytes": 10} for name in "ab"]
+    moving = {"popularity": {"news": 1}, "mobility": stay, "helpers": helpers}
+    script, both = Script(Scenario(**dict(PAIR) | moving)), {"news": 1, "film": 1}
+    script.hear(status("a", cache=100), holding("a", allocation=both, pins=["news", "film"]))
+    script.hear(status("b", cache=100), holding("b", allocation=both, pins=["film"]))
+    orders = [
+        order
+        for asked in script.wait(BEAT)
+        for order in script.hear(Proposal(**heading(asked), answer=answer_to(asked)))
+    ]
+    assert [order.pins for order in orders] == [["news", "film"], ["film"]]
+
+
+def heading(step):
+    return {"helper": step.helper, "session": 1, "round": step.round, "step": step.step}
+
+
+def answer_to(step):
+    return LocalSolver(100, step.slot_bytes).answer(step.question)
 
 
 def test_a_plan_is_made_again_only_if_the_scenario_or_a_cache_has_changed(committed):
