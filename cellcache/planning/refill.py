@@ -100,9 +100,9 @@ def refill(move: Move, *, budget: int | None, min_gain: float) -> Refill:
     share of all caches, or noise in the statistics would keep the backhaul busy.
     """
     whole, goal = _with_leftovers(move, move.target.allocation)
-    best, fills = whole.target, whole.fills(goal)
-    if not np.array_equal(goal, best.allocation):  # the target's routes still hold
-        best = replace(best, allocation=goal, pinned=_pins(whole, goal))
+    best, fills, pinned = whole.target, whole.fills(goal), _pins(whole, goal)
+    if not (np.array_equal(goal, best.allocation) and np.array_equal(pinned, best.pinned)):
+        best = replace(best, allocation=goal, pinned=pinned)  # the target's routes still hold
     if not fills.any():
         return Refill(best, fills)
     # What is held may not fit: a file may have grown in the scenario since it was stored.
