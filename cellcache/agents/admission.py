@@ -119,6 +119,7 @@ class Admission:
             else:
                 cause: Cause = "incomplete" if total else "not_cached"
                 self._notes.moving.count(request.count, request.size, cause)
+                self._notes.missed[request.file] += request.count
         return share
 
     def admit(self, request: Request, period: int, *, held: float = 1, told: bool = False) -> int:
@@ -134,6 +135,7 @@ class Admission:
         self._notes.crowd.count(served, size)
         if not request.onward:
             self._notes.crowd.count(count - served, size, "bandwidth" if has_it else "not_cached")
+            self._notes.missed[request.file] += count - served
         self._learn_from(request, gives=served > 0, told=told)
         return served
 
@@ -166,6 +168,8 @@ class Admission:
                 self.changed(self._contents.begin(file, size, direct=user is None))
             if user and self._notes.crowd.requests <= LISTED_REQUESTS:
                 self._notes.demand[user][file] += 1
+            if cause and self._notes.crowd.requests <= LISTED_REQUESTS:
+                self._notes.missed[file] += 1
         charged = length if allowed else 0
         return Transfer(allowed, cause, self._bandwidth.charge(key, size, charged))
 

@@ -9,6 +9,8 @@ from cellcache.broker.messages.requests import Cause, Outcomes
 
 K = TypeVar("K")
 
+MOST_MISSED = 100
+
 
 @dataclass
 class Tally:
@@ -55,3 +57,8 @@ class Tally:
 def saturated(counts: Counter[K]) -> dict[K, int]:
     """Return counts that fit a message."""
     return {key: min(count, MAX_NUMBER) for key, count in counts.items()}
+
+
+def most_missed(misses: Counter[str]) -> dict[str, int]:
+    """Return the files that a report has room to name."""
+    return {file: min(n, MAX_NUMBER) for file, n in misses.most_common(MOST_MISSED) if n}

@@ -90,6 +90,8 @@ class Report(Message):
     crowd: Outcomes = Outcomes()
     demand: dict[Id, dict[Id, Number]] = {}
     """Stationary users' requests, by user and file."""
+    missed: dict[Id, Number] | None = None
+    """The files that were missed most often, and how often. The first release does not say."""
 
 
 class Observations(Report, HelperMessage):
