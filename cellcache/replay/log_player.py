@@ -32,7 +32,7 @@ MAX_BATCH = 500
 LONGEST_LULL = 10
 """In rounds. A longer stretch of the log with no request is cut to this."""
 BUSY_SHARE = 0.8
-"""In step with the rounds, a period of the log takes this much of one, so as to end in time."""
+"""In step with the rounds, a period of the log takes this much of the time between two."""
 
 
 @dataclass
@@ -69,13 +69,13 @@ class LogPlayer:
         round_seconds, in_step = self.view.summary.period_seconds, period is not None
         if period is None:
             period = round_seconds * (speed if speed < math.inf else 1)
-        else:
-            speed = period / (round_seconds * BUSY_SHARE)
         begins, last_round = time.monotonic(), self.view.round
         for lull, start, requests in self._periods(period):
             if in_step:
                 await self._wait_for(last_round + max(1, lull), round_seconds)
                 begins, last_round = time.monotonic(), self.view.round
+                until_next = max(round_seconds - self.view.summary.seconds, 1e-3)
+                speed = period / (until_next * BUSY_SHARE)
             elif lull:
                 begins += lull * period / speed
             else:

@@ -42,9 +42,10 @@ def with_tastes_reversed(scenario):
     return scenario.model_copy(update={"popularity": popularity, "users": users})
 
 
-async def test_the_measured_shares_agree_with_the_plan(mosquitto):
+@pytest.mark.parametrize("compact", [False, True])
+async def test_the_measured_shares_agree_with_the_plan(mosquitto, compact):
     scenario = case("both")
-    async with api.Fleet(scenario, broker=mosquitto.url, **QUICK) as fleet:
+    async with api.Fleet(scenario, broker=mosquitto.url, compact=compact, **QUICK) as fleet:
         plan = await fleet.next_plan()
         moving, crowd = await play(fleet.broker, scenario, 12)
     assert moving == pytest.approx(1 - plan.failure_probability, abs=4 * 0.5 / math.sqrt(6000))
