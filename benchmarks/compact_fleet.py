@@ -1,11 +1,13 @@
 """`run --once --compact` on large catalogues, against the first release's on a small one.
 
-python -m benchmarks.compact_fleet SMALL.json LARGE.json...
+python -m benchmarks.compact_fleet SCENARIOS [--only ROW ...] [--repeats N] [--seed N]
+
+SCENARIOS holds austin-623.json and austin-nasa.json. Every figure is a median, of whole processes.
 """
 
+import argparse
 import resource
 import statistics
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -15,12 +17,11 @@ import psutil
 
 import cellcache
 from benchmarks.fleet import peak_of
+from benchmarks.large_catalogues import ROWS, grow
 from cellcache.broker.tasks import allow_open_files
 from tests.support.brokers import Mosquitto
 from tests.support.commands import CELLCACHE
 from tests.support.releases import FIRST_RELEASE, running_from, unpack
-
-REPEATS = 3
 
 
 class Run(NamedTuple):
@@ -49,12 +50,23 @@ def run_once(scenario, folder, *flags, **options):
     return Run(seconds, cpu, peak, traffic.read_chars / 1e6, traffic.write_chars / 1e6, served)
 
 
-def main(small, *large):
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scenarios", type=lambda path: Path(path).resolve())
+    parser.add_argument("--only", nargs="+", choices=ROWS, default=["100k", "1m"])
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--seed", type=int, default=0)
+    args = parser.parse_args()
+    small = args.scenarios / "austin-623.json"
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         release = running_from(unpack(FIRST_RELEASE, folder / "release"))
+        large = [folder / f"{row}.json" for row in args.only]
+        for path in large:
+            source, copies = ROWS[path.stem]
+            grow(args.scenarios / f"{source}.json", copies, args.seed, path)
         runs = {path: [] for path in (small, *large)}
-        for _ in range(REPEATS):
+        for _ in range(args.repeats):
             runs[small].append(run_once(small, folder, **release))
             for path in large:
                 runs[path].append(run_once(path, folder, "--compact"))
@@ -73,4 +85,4 @@ def main(small, *large):
 
 if __name__ == "__main__":
     allow_open_files(2100)
-    main(*(Path(argument).resolve() for argument in sys.argv[1:]))
+    main()
