@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from cellcache.config.documents import StrPath
 from cellcache.config.errors import InputError, explain
+from cellcache.config.limits import MAX_BYTES
 from cellcache.config.scenario import Scenario
 from cellcache.config.units import bytes_of, format_size
 from cellcache.inputs.demand import popularity
@@ -114,12 +115,15 @@ def build(sources: Sources, options: LearnOptions, report: InputReport) -> Scena
     defaults: Fields = {"cache": options.cache, "bandwidth": options.bandwidth}
     if presence:
         defaults["slot_bytes"] = options.slot_bytes
+    counted_users: Fields = {}
     if sources.users is not None and sites:
         fields["users"] = placed_crowd(sources.users, sites, catalogue, log, options, report)
     elif log and not presence:
-        fields["users"] = logged_crowd(log, helpers, report)
+        fields["users"], demand = logged_crowd(log, helpers, report), all_demand(log)
+        if demand < MAX_BYTES:  # nothing else could be wrong, and a check of millions takes seconds
+            counted_users, fields["users"] = {"users": fields["users"]}, []
         if options.bandwidth is None:
-            defaults["bandwidth"] = all_demand(log)
+            defaults["bandwidth"] = demand
             report.note("Bandwidth", "no limit, where none is given")
     report.warn_of_skipped()
 
@@ -134,7 +138,7 @@ def build(sources: Sources, options: LearnOptions, report: InputReport) -> Scena
     report.note("Helpers", f"{len(helpers):,}, {_describe_caches(fields['helpers'])}")
     report.note("Files", f"{len(catalogue.sizes):,}, {format_size(whole)} in all{made_up}")
     try:
-        return Scenario.model_validate(catalogue.fields() | fields)
+        return Scenario.model_validate(catalogue.fields() | fields).model_copy(update=counted_users)
     except ValidationError as error:
         raise InputError(f"the input gives no valid scenario: {explain(error)}") from None
 

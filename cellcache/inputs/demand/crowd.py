@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from cellcache.config.errors import InputError
-from cellcache.config.limits import MAX_BYTES
+from cellcache.config.limits import MAX_BYTES, MAX_USERS
 from cellcache.config.scenario import User
 from cellcache.inputs.demand import popularity
 from cellcache.inputs.demand.catalogue import Catalogue
@@ -55,6 +55,8 @@ def logged_crowd(log: Log, helpers: dict[str, dict[str, Any]], report: InputRepo
             f"{log.name}: it does not say {'where its clients are' if clients else 'who asks'}; "
             "add a trace, or --users with --sites and --range"
         )
+    if len(clients) > MAX_USERS:
+        raise InputError(f"{log.name}: its clients are past the limit of {MAX_USERS:,} users")
     if not used:
         report.warn(log.name, "it names no helpers, so all of its clients share one, h1")
         helpers["h1"], used = {}, {client: ["h1"] for client in clients}

@@ -104,7 +104,12 @@ def _by_file(
         ids = pl.Series(paths).replace("", None).fill_null(urls)
     files = ids.unique(maintain_order=True)
     numbers = ids.replace_strict(files, np.arange(len(files), dtype=np.int32))
-    file = pair.replace_strict(pairs, numbers)
+    if len(hosts) <= 2:  # as in most logs: a table is then small, and much faster
+        table = np.zeros(len(hosts) * len(rows.urls.names), np.int32)
+        table[pairs.to_numpy()] = numbers.to_numpy()
+        file = pl.Series(table[pair.to_numpy()])
+    else:
+        file = pair.replace_strict(pairs, numbers)
     return requests.drop("url", "host").with_columns(file=file), files.to_list()
 
 

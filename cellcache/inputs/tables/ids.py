@@ -23,6 +23,7 @@ _FAULTS = {
     "has lost digits, as long numbers do in a spreadsheet": r"\A\d\.\d+[Ee]\+\d\d\Z",
 }
 _FAULT = re.compile("|".join(f"({pattern})" for pattern in _FAULTS.values()))
+_SLOT_BITS = 21
 _PLAIN = r"^[/A-Za-z][!-~]*$"
 
 
@@ -55,6 +56,8 @@ class Ids:
         self._spellings = pl.Categories.random()
         self._anchor = pl.Series(dtype=pl.Categorical(self._spellings))  # or polars forgets them
         self._by_spelling: Indices = np.empty(0, np.int32)  # below 0, it is ~fault
+        self._slot_hashes = np.zeros(2**_SLOT_BITS, np.uint64)
+        self._slot_numbers = np.zeros(2**_SLOT_BITS, np.int32)
 
     @property
     def names(self) -> list[str]:
@@ -68,14 +71,7 @@ class Ids:
 
     def read(self, rows: Rows, role: str, optional: Bools | bool = False) -> Indices:
         """Return the number of each row's id, or NONE where it is optional and empty."""
-        cells = _as_text(rows[role]).fill_null("")
-        spelling = cells.cast(self._anchor.dtype).to_physical().to_numpy()
-        if len(at := np.flatnonzero(spelling >= len(self._by_spelling))):
-            at = np.sort(at[np.unique(spelling[at], return_index=True)[1]])  # the first of each
-            examined = np.empty(spelling.max() + 1 - len(self._by_spelling), np.int32)
-            self._by_spelling = np.concatenate([self._by_spelling, examined])
-            self._by_spelling[spelling[at]] = self._examine(cells[at])
-        numbers: Indices = self._by_spelling[spelling]
+        numbers = self._recalled(_as_text(rows[role]).fill_null(""))
         if numbers.min() < 0:
             rows.reject((numbers == NONE) & np.logical_not(optional), role, "is empty")
             for index, fault in list(enumerate(_FAULTS))[1:]:
@@ -89,6 +85,33 @@ class Ids:
         numbers = self.read(rows, role, optional=True)
         blanks = [self._numbers[blank] for blank in BLANKS if blank in self._numbers]
         return np.where(np.isin(numbers, blanks), NONE, numbers) if blanks else numbers
+
+    def _recalled(self, cells: pl.Series) -> Indices:
+        """Look cells up by their hashes first, which among many ids is several times as fast.
+
+        Two of a million ids share a hash with a chance of about one in twenty million.
+        """
+        hashes = cells.hash().to_numpy() | np.uint64(1)  # 0 marks an empty slot
+        slots = (hashes >> np.uint64(64 - _SLOT_BITS)).astype(np.intp)
+        numbers: Indices = self._slot_numbers[slots]
+        if len(new := np.flatnonzero(self._slot_hashes[slots] != hashes)):
+            numbers[new] = self._looked_up(cells[new])
+            new = new[np.unique(slots[new], return_index=True)[1]]  # one for each slot
+            self._slot_hashes[slots[new]], self._slot_numbers[slots[new]] = (
+                hashes[new],
+                numbers[new],
+            )
+        return numbers
+
+    def _looked_up(self, cells: pl.Series) -> Indices:
+        spelling = cells.cast(self._anchor.dtype).to_physical().to_numpy()
+        if len(at := np.flatnonzero(spelling >= len(self._by_spelling))):
+            at = np.sort(at[np.unique(spelling[at], return_index=True)[1]])  # the first of each
+            examined = np.empty(spelling.max() + 1 - len(self._by_spelling), np.int32)
+            self._by_spelling = np.concatenate([self._by_spelling, examined])
+            self._by_spelling[spelling[at]] = self._examine(cells[at])
+        numbers: Indices = self._by_spelling[spelling]
+        return numbers
 
     def _examine(self, spellings: pl.Series) -> list[int]:
         are_plain = spellings.str.contains(_PLAIN).to_list()  # as millions of URLs are

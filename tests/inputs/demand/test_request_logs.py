@@ -7,7 +7,8 @@ from collections import Counter
 import polars as pl
 import pytest
 
-from cellcache import InputError, learn
+from cellcache import InputError, Scenario, learn
+from cellcache.inputs.tables import ids, opening
 from tests.support.inputs import SAVED, START, frame, write
 
 TRACE = frame([("ann", START, "a"), ("ann", START + 100, "b"), ("ann", START + 200, "OFF")])
@@ -120,6 +121,18 @@ def test_a_log_alone_is_a_crowd_at_the_helpers_that_served_it():
     assert [user.helpers for user in learn(requests=log).users] == [["a", "b"], ["b"]]
     [helper] = learn(requests=log.drop("cell")).helpers
     assert helper.bandwidth == 15
+
+
+def test_a_crowd_that_is_counted_from_a_log_is_a_valid_scenario(monkeypatch):
+    monkeypatch.setattr(ids, "_SLOT_BITS", 2)  # so that ids contend for slots
+    monkeypatch.setattr(opening, "_BATCH_ROWS", 50)
+    asked = [(f"c{n % 7}", f"/{n * n % 31}") for n in range(300)]
+    log = pl.DataFrame(asked, ["client", "url"], orient="row")
+    scenario = learn(requests=log, file_size=5)
+    assert Scenario.model_validate(scenario.model_dump()) == scenario
+    assert {(u.id, f): n for u in scenario.users for f, n in u.requests.items()} == Counter(asked)
+    with pytest.raises(InputError, match="past the limit"):
+        learn(requests=log, file_size=2**61)
 
 
 @pytest.mark.parametrize(
