@@ -192,7 +192,9 @@ class Round:
     def _figures_of_baseline(self) -> Figures | None:
         if self.operation is None:
             return None
-        return Figures.model_validate(solve(self.scenario, BASELINE).figures())
+        report("Working out the baseline")
+        with reporting_to(lambda _: None):
+            return Figures.model_validate(solve(self.scenario, BASELINE).figures())
 
     def _outline(self) -> CurrentScenario | None:
         """If no helper has the catalogue, tools may lack it too, and get the whole scenario."""
