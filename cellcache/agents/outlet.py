@@ -84,7 +84,7 @@ class Outlet:
             viewing, transfer = exchange.join(), None
             if exchange.size is not None:
                 transfer = self._begin(exchange, reply, admitted=viewing.is_admitted)
-                if not transfer.allowed and self._origin.is_up:
+                if not transfer.allowed and self._may_redirect(request, reply):
                     raise self._to_origin(exchange, transfer)
                 viewing.is_admitted = transfer.allowed
             try:
@@ -95,6 +95,12 @@ class Outlet:
                 self._admission.end(transfer or self._begin(exchange, reply), exchange.sent)
                 self.meter.count(exchange.requests, exchange.sent, held=reply.held)
                 self._reports.soon()
+
+    def _may_redirect(self, request: web.BaseRequest, reply: Reply) -> bool:
+        """A client leaves its login behind when it goes to another host."""
+        has_login = "Authorization" in request.headers or "Cookie" in request.headers
+        is_public = reply.held and not reply.head.variant
+        return self._origin.is_up and (is_public or not has_login)
 
     def _check_route(self, exchange: Exchange, sha256: str) -> None:
         """Send a routed user back, if the plan's file is not here as the origin now has it."""

@@ -4,9 +4,10 @@ import asyncio
 import time
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from typing import BinaryIO
 
-from cellcache.config.errors import InputError
+from cellcache.config.errors import CellcacheError, InputError
 from cellcache.config.plan import COMPLETE
 from cellcache.delivery.cache import recoding
 from cellcache.delivery.cache.shares import Share
@@ -16,7 +17,7 @@ from cellcache.delivery.coding import has_library
 from cellcache.delivery.http.asking import asking, inquire
 from cellcache.delivery.http.links import Links
 from cellcache.delivery.http.meter import Meter
-from cellcache.delivery.protocol import CHECKSUM_BYTES, Inquiry, Order, Unavailable
+from cellcache.delivery.protocol import CHECKSUM_BYTES, About, Inquiry, Order, Unavailable
 
 
 class Refiller:
@@ -42,6 +43,9 @@ class Refiller:
         """Keep so many coded symbols of a share."""
         store, file = self._store, share.file
         async with self._turns:
+            if count and share.whole and self.origin.is_up:  # a stored miss was given no range
+                with suppress(CellcacheError):
+                    _, share.range_number = await self._inquire(file)
             if store.shares.get(file) is not share or file in store.changes:
                 return
             if not count or (share.whole and not has_library()):
@@ -62,19 +66,23 @@ class Refiller:
             if share and share.covers(fraction) != fraction and is_wanted():
                 await self._add(share, fraction)
 
+    async def _inquire(self, file: str) -> tuple[About, int]:
+        """Return what the origin says of a file, and the number of this helper's range."""
+        inquiry = Inquiry(file=file, helpers=[self._helper], link=self._links.sign(file))
+        about = await inquire(self.origin.session, self.origin.base, inquiry)
+        return about, about.helpers[self._helper].range_number
+
     async def _current_share(self, file: str, size: int, *, whole: bool) -> Share | None:
         """Return what the store has of a file as it is now. Anything outdated is dropped."""
-        store, origin, before = self._store, self.origin, self._store.shares.get(file)
-        inquiry = Inquiry(file=file, helpers=[self._helper], link=self._links.sign(file))
+        store, before = self._store, self._store.shares.get(file)
         try:
-            about = await inquire(origin.session, origin.base, inquiry)
+            about, number = await self._inquire(file)
         except InputError:
             store.drop(file)
             raise
         if file in store.changes or store.shares.get(file) is not before:
             return None
-        edition, number = about.edition, about.helpers[self._helper].range_number
-        head = about.head and about.head.shifted(time.time())
+        edition, head = about.edition, about.head and about.head.shifted(time.time())
         if before and before.edition == edition:
             if before.whole:
                 before.range_number = number

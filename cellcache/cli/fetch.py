@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from cellcache.cli import console
 from cellcache.cli import options as opt
 from cellcache.cli.console import print_json, print_table
 from cellcache.cli.serving import serve
@@ -16,7 +17,7 @@ from cellcache.config.units import format_size
 
 
 def command(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="Its path in the content folder.")],
+    file: Annotated[str, typer.Argument(metavar="FILE", help="Its path below the content.")],
     out: Annotated[Path, typer.Option(metavar="PATH", help="Write the file here.")],
     via: Annotated[
         str | None,
@@ -43,6 +44,12 @@ def command(
     if json:
         print_json(asdict(done))
     else:
+        received = done.helper_bytes + done.macro_bytes
+        console.out.print(
+            f"Helpers served {done.helper_bytes / (received or 1):.1%}: "
+            f"{format_size(done.helper_bytes)} of {format_size(received)}. Wrote {out}.",
+            soft_wrap=True,
+        )
         sources = [(f"helper {helper}", size) for helper, size in done.helpers.items()]
         rows = [
             (name, format_size(size)) for name, size in [*sources, ("origin", done.macro_bytes)]

@@ -4,6 +4,7 @@ import asyncio
 from typing import Annotated
 
 from cellcache.cli import options as opt
+from cellcache.cli import server_options
 from cellcache.cli.serving import serve
 from cellcache.config.settings import Connection, Operation
 from cellcache.inputs.loading import load
@@ -26,9 +27,13 @@ def command(
     site: opt.Site = None,
     state: opt.State = None,
     heartbeat: opt.Heartbeat = None,
+    tls_cert: server_options.TlsCert = None,
+    tls_key: server_options.TlsKey = None,
+    access_log: server_options.AccessLog = None,
 ) -> None:
     """Serve real files to a fleet and its users, as the macro station. Print the address."""
     from cellcache.delivery.origin import origin
+    from cellcache.delivery.settings import Serving
 
     connection = Connection.given(broker=broker, site=site)
     operation = Operation.given(state=state, heartbeat=heartbeat)
@@ -42,6 +47,7 @@ def command(
         state=operation.state,
         heartbeat=operation.heartbeat,
         scenario_file=scenario,
+        settings=Serving.given(tls_cert=tls_cert, tls_key=tls_key, access_log=access_log),
     )
 
     async def main() -> None:

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from contextlib import suppress
 
 import aiohttp
@@ -51,6 +52,7 @@ class Upstream:
         self._name = "the origin" if origin else "the web server"
         self._waits: set[asyncio.Timeout] = set()
         self._is_doubted = False
+        self._heard_at = time.monotonic()
 
     @property
     def is_up(self) -> bool:
@@ -91,6 +93,7 @@ class Upstream:
             raise Unreachable(message, is_timeout=isinstance(error, TimeoutError)) from None
         finally:
             self._waits.discard(wait)
+        self._heard_at = time.monotonic()
         if self._links and UNREACHABLE_HEADER in response.headers:
             response.release()
             raise Unreachable("the web server does not answer", is_timeout=response.status == 504)
@@ -110,20 +113,23 @@ class Upstream:
         is_empty = not reference.partition("?")[0]
         return str(url), None if is_empty else parse_target(FILES + reference, self.queries).file
 
-    async def watch(self) -> None:
-        """Keep `troubles` true, even while nobody asks for a file."""
+    async def watch(self, rest: float = PROBE_SECONDS) -> None:
+        """Keep `troubles` true. A server that seems well is probed after `rest` seconds idle."""
         while True:
-            if base := self.base:
-                error = await self._probe()
+            await asyncio.sleep(min(rest, PROBE_SECONDS))
+            is_doubted, self._is_doubted = self._is_doubted or bool(self.troubles), False
+            if (base := self.base) and (is_doubted or time.monotonic() - self._heard_at >= rest):
+                error = await self._probe(thoroughly=is_doubted or self._links is not None)
                 if base == self.base:
                     self._note(error)
-            await asyncio.sleep(PROBE_SECONDS)
 
-    async def _probe(self) -> Exception | None:
+    async def _probe(self, *, thoroughly: bool) -> Exception | None:
         """A web server that seems well is only connected to, which leaves no line in its log."""
-        url = URL(self.base + ("/healthz" if self._links else "/"))
-        is_doubted, self._is_doubted = self._is_doubted or self.troubles, False
-        if not (self._links or is_doubted):
+        url, self._heard_at = (
+            URL(self.base + ("/healthz" if self._links else "/")),
+            time.monotonic(),
+        )
+        if not thoroughly:
             with suppress(OSError, TimeoutError):
                 async with asyncio.timeout(PROBE_TIMEOUT.total):
                     (await asyncio.open_connection(url.host, url.port))[1].close()

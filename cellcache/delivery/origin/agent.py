@@ -10,7 +10,7 @@ from cellcache.broker.messages.delivery import Inventory, OriginStatus, Purge, T
 from cellcache.broker.messages.requests import Cause, MacroObservations
 from cellcache.broker.messages.rounds import Routes
 from cellcache.broker.messages.statuses import HelperStatus
-from cellcache.broker.tally import Tally, saturated
+from cellcache.broker.tally import Tally, most_missed, saturated
 from cellcache.broker.topics import Subscription
 from cellcache.delivery.http.meter import Meter
 from cellcache.delivery.origin.purges import Purges
@@ -34,6 +34,7 @@ class OriginAgent(Agent):
         self.subscriptions = [
             Subscription(k) for k in (OriginStatus, HelperStatus, Inventory, Routes, Purge)
         ]
+        self.publications = [Subscription(MacroObservations)]
         self.tick_seconds = heartbeat
         self.address = ""
         """The origin's own URL."""
@@ -169,6 +170,7 @@ class OriginAgent(Agent):
             cause = "offline"
         self._crowd.count(count, 0, cause)
         self._crowd.count_bytes(sent, missed=True)
+        self._missed[file] += count
         if user and near is not None and count:
             self._demand[user][file] += count
 
@@ -186,12 +188,14 @@ class OriginAgent(Agent):
             moving=self._moving.outcomes(),
             crowd=self._crowd.outcomes(),
             demand={user: saturated(files) for user, files in self._demand.items()},
+            missed=most_missed(self._missed),
         )
         self._clear_notes()
         return [report]
 
     def _clear_notes(self) -> None:
         self._moving, self._crowd = Tally(), Tally()
+        self._missed: Counter[str] = Counter()
         self._demand: defaultdict[str, Counter[str]] = defaultdict(Counter)
 
     def _is_heard(self, helper: str, now: float) -> bool:

@@ -54,7 +54,7 @@ async def origin(
             scratch = TemporaryDirectory(prefix="cellcache-", ignore_cleanup_errors=True)
             store = (folder or Path(stack.enter_context(scratch))) / "store"
             files = await stack.enter_async_context(
-                web_content(str(content), store, settings.origin_cache, session, meter)
+                web_content(str(content), store, settings.origin_cache, session, meter, heartbeat)
             )
         else:
             files = Content(Path(content), scenario.files, lenient=True)

@@ -135,7 +135,12 @@ class WebContent:
 
 @asynccontextmanager
 async def web_content(
-    url: str, folder: Path, room: int, session: aiohttp.ClientSession, meter: Meter
+    url: str,
+    folder: Path,
+    room: int,
+    session: aiohttp.ClientSession,
+    meter: Meter,
+    heartbeat: float,
 ) -> AsyncIterator[WebContent]:
     """Cache the files below a URL in a folder, for the length of the block."""
     check_url(url)
@@ -144,6 +149,6 @@ async def web_content(
     async with chores() as tasks:
         content = WebContent(store, upstream, room, tasks, meter)
         tasks.start(content.recover())
-        tasks.start(upstream.watch())
+        tasks.start(upstream.watch(heartbeat))
         await store.briefly_opening()
         yield content
