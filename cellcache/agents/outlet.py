@@ -3,7 +3,6 @@
 from functools import partial
 
 from aiohttp import web
-from multidict import CIMultiDict
 
 from cellcache.agents.admission import Transfer
 from cellcache.agents.origin_follower import OriginFollower
@@ -51,10 +50,10 @@ class Outlet:
         given = admission.meet(asked, held=held)
         self._reports.now()
         grant = Grant(first=share.first if share else 0, share=given)
-        headers = CIMultiDict([(GRANT_HEADER, grant.model_dump_json()), *self._front.fields])
+        fields = ((GRANT_HEADER, grant.model_dump_json()), *self._front.fields)
         if not (share and given):
             self.meter.count(not asked.contacts, 0, held=False)
-            return web.Response(headers=headers)
+            return web.Response(headers=dict(fields))
         # Rounding the running total gives a user who stays one spare, and not one in each slot.
         layout, before = share.layout, asked.contacts * admission.state.slot_bytes / asked.size
         start = contact.have.get(share.first, 0)
@@ -63,7 +62,7 @@ class Outlet:
         self.meter.count(not asked.contacts, len(span), held=True)
         body = self._store.reader(share)
         try:
-            return await send_body(request, 200, headers, body, span)
+            return await send_body(request, 200, fields, body, span)
         finally:
             body.close()
 
@@ -119,17 +118,17 @@ class Outlet:
         self, exchange: Exchange, reply: Reply | None, *, admitted: bool = False
     ) -> Transfer:
         admission, target = self._admission, exchange.target
-        is_sized = exchange.size is not None
+        size = exchange.size
         return admission.begin(
             target.user or None,
             target.file,
-            exchange.size or 1,
-            min(len(exchange.span), exchange.size or 0) if is_sized else exchange.sent,
+            size or 1,
+            exchange.sent if size is None else min(len(exchange.span), size),
             current_period(admission.table),
             held=reply is not None and reply.held,
             first=bool(exchange.requests),
             admitted=admitted,
-            storable=is_sized
+            storable=size is not None
             and (reply is None or reply.held or reply.is_filling or reply.is_worth_storing),
         )
 

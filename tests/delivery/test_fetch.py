@@ -208,3 +208,13 @@ async def test_a_fleet_without_content_is_named_even_inside_a_running_loop(
     monkeypatch.setattr(client, "PATIENCE_SECONDS", 0.5)
     with pytest.raises(CellcacheError, match=r"no origin is online.*--content"):
         fetch("f", via=["a"], broker=mosquitto.url, out=tmp_path / "out")
+
+
+async def test_the_whole_file_is_accepted_where_a_range_was_asked_for(
+    tmp_path, mosquitto, monkeypatch
+):
+    monkeypatch.setattr("cellcache.delivery.http.replies.wanted_span", lambda *_: None)
+    async with site(tmp_path, mosquitto, {"f": SIZE}) as s:
+        await s.allocate({"a": {"f": 0.5}, "b": {"f": 1}}, slot_bytes=SIZE // 4)
+        for helper in "ab":
+            assert (await s.fetch("f", helper)).macro_bytes == SIZE

@@ -48,7 +48,7 @@ class Fill:
 
     def follow(self) -> "Follower":
         """Return a body for one more client."""
-        store, path = self._store, self._store.data_path(self.file)
+        store, path = self._store, self._store.files.data_path(self.file)
         blocks = BlockReader(
             path,
             self._name,

@@ -8,14 +8,21 @@ One variant of a file is stored: the latest that was asked for.
 import asyncio
 import time
 from collections import Counter
-from contextlib import closing, suppress
 from dataclasses import replace
 from typing import Protocol
 
-import aiohttp
 from aiohttp import web
-from multidict import CIMultiDict, MultiMapping
+from multidict import MultiMapping
 
+from cellcache.delivery.cache.copies import (
+    NEAR_BYTES,
+    Copy,
+    confirms,
+    is_as_asked,
+    is_far,
+    may_stand_in,
+    replaces,
+)
 from cellcache.delivery.cache.fill import Fill
 from cellcache.delivery.cache.incoming import as_reply
 from cellcache.delivery.cache.shares import Share
@@ -23,16 +30,9 @@ from cellcache.delivery.cache.store import Store
 from cellcache.delivery.cache.upstream import Upstream, forwarded
 from cellcache.delivery.http.conditions import UNKNOWN_SIZE, wanted_span
 from cellcache.delivery.http.heads import Head, received_head, request_control
-from cellcache.delivery.http.media_types import is_finished, is_playlist
-from cellcache.delivery.http.replies import CHUNK_BYTES, Reply
+from cellcache.delivery.http.replies import Reply
 from cellcache.delivery.pacing import Chores
-from cellcache.delivery.protocol import HELPER_HEADER, Unavailable, Unreachable
-
-NEAR_BYTES = 2**20
-"""A range that starts within this of what has arrived waits for it. A farther one goes upstream."""
-_LARGEST_PLAYLIST = 16 * 2**20
-
-Copy = Share | Fill
+from cellcache.delivery.protocol import HELPER_HEADER, Unreachable
 
 
 class Keeper(Protocol):
@@ -76,19 +76,19 @@ class Proxy:
         arrived, has_waited = time.time(), False
         while True:
             copy = self._copy(file, request)
-            if copy and self._is_usable(copy, request, arrived, sha256):
+            if copy is not None and self._is_usable(copy, request, arrived, sha256):
                 return self._reply(copy, "fwd=uri-miss; collapsed" if has_waited else None)
             if has_waited or file not in self._asking:
                 break
             has_waited = await asyncio.shield(self._asking[file])
         if "only-if-cached" in request_control(request):
             raise web.HTTPGatewayTimeout(text="it is not stored here, or is stale")
-        span = self._span_to_forward(request)
-        if has_waited or span or method != "GET":
-            return await self._forward(method, file, request, copy, span)
+        ranged = self._forwards_range(request)
+        if has_waited or ranged or method != "GET":
+            return await self._forward(method, file, request, copy, ranged)
         answered = self._asking[file] = asyncio.get_running_loop().create_future()
         try:
-            return await self._forward(method, file, request, copy, span)
+            return await self._forward(method, file, request, copy, ranged)
         except asyncio.CancelledError:
             answered.set_result(False)  # the client has left, so one of those who wait takes over
             raise
@@ -141,7 +141,7 @@ class Proxy:
         self, copy: Copy, request: MultiMapping[str], now: float, sha256: str | None
     ) -> bool:
         if isinstance(copy, Fill):
-            if _is_far(copy, request):
+            if is_far(copy, request):
                 return False
         elif sha256 and sha256 != copy.sha256:
             return False
@@ -154,7 +154,7 @@ class Proxy:
         body, status = self._store.reader(copy), cache_status or "hit"
         return Reply(copy.head, copy.size, body, 200, None, copy.sha256, True, status)
 
-    def _span_to_forward(self, request: MultiMapping[str]) -> bool:
+    def _forwards_range(self, request: MultiMapping[str]) -> bool:
         """A cache that may keep the file asks for all of it, if the range comes early enough."""
         span = wanted_span(request, UNKNOWN_SIZE)
         if span is None or span == range(UNKNOWN_SIZE):
@@ -164,55 +164,55 @@ class Proxy:
         return span.start > 0 or not self._keeper.room
 
     async def _forward(
-        self, method: str, file: str, request: MultiMapping[str], copy: Copy | None, span: bool
+        self, method: str, file: str, request: MultiMapping[str], copy: Copy | None, ranged: bool
     ) -> Reply:
         stale = copy if isinstance(copy, Share) else None
-        if stale and self._upstream.is_silent and await self._may_stand_in(stale, away=True):
+        if stale and self._upstream.is_silent and await may_stand_in(self._store, stale, away=True):
             return self._stale(stale)
         try:
-            reply = await self._ask(method, file, request, copy, span)
+            reply = await self._ask(method, file, request, copy, ranged)
         except Unreachable:
-            if stale and await self._may_stand_in(stale, away=True):
+            if stale and await may_stand_in(self._store, stale, away=True):
                 return self._stale(stale)
             raise
-        if stale and reply.status >= 500 and await self._may_stand_in(stale, away=False):
+        if stale and reply.status >= 500 and await may_stand_in(self._store, stale, away=False):
             reply.body.close()
             return self._stale(stale)
         return reply
 
     async def _ask(
-        self, method: str, file: str, request: MultiMapping[str], copy: Copy | None, span: bool
+        self, method: str, file: str, request: MultiMapping[str], copy: Copy | None, ranged: bool
     ) -> Reply:
         asked = forwarded(request)
         headers, purges, sent = asked.copy(), self._purges, time.time()
         if self._helper:
             headers[HELPER_HEADER] = self._helper
-        if span:
+        if ranged:
             headers.extend((n, request[n]) for n in ("Range", "If-Range") if n in request)
-        is_checked = copy is not None and not (isinstance(copy, Fill) and _is_far(copy, request))
+        is_checked = copy is not None and not (isinstance(copy, Fill) and is_far(copy, request))
         if copy and is_checked:
             headers.update(copy.head.validators)
         response = await self._upstream.ask(method, file, headers)
-        if copy and is_checked and _confirms(response, copy):
+        if copy and is_checked and confirms(response, copy):
             response.release()
             head = received_head(file, asked, response.headers, sent, time.time(), copy.head)
             if current := self._confirmed(file, request, copy, head):
                 return current
-            return await self._ask(method, file, request, None, span)
+            return await self._ask(method, file, request, None, ranged)
         reply = as_reply(response, file, asked, sent, self._counts)
-        if reply.status == 304 or (reply.status == 206 and not _is_as_asked(reply, headers)):
+        if reply.status == 304 or (reply.status == 206 and not is_as_asked(reply, headers)):
             response.release()
-            if not (span or is_checked):
+            if not (ranged or is_checked):
                 raise Unreachable(f"upstream answers a plain request with {reply.status}")
-            return await self._ask(method, file, request, None, span=False)
-        if copy and _replaces(reply, copy, is_checked) and self._copy(file, request) is copy:
+            return await self._ask(method, file, request, None, ranged=False)
+        if copy and replaces(reply, copy, is_checked) and self._copy(file, request) is copy:
             self._drop(file)
         reply.cache_status = "fwd=stale" if is_checked else "fwd=uri-miss"
         reply.storable &= purges == self._purges
         if 300 <= reply.status < 400:
             location, reply.moved_to = self._upstream.destination(response)
             fields = [f for f in reply.head.fields if f[0].lower() != "location"]
-            fields += [("Location", location)] if location else []
+            fields += [("Location", location)] if location and reply.moved_to is None else []
             reply.head = replace(reply.head, fields=tuple(fields))
         return reply
 
@@ -223,32 +223,18 @@ class Proxy:
         found = self._copy(file, request)
         if found is None or not (found is copy or found.head is copy.head):
             return None
-        # A folder's files have no lifetime of their own: we only look in, to learn of changes.
-        reply = self._reply(found, "fwd=stale; fwd-status=304" if self._upstream.queries else None)
-        reply.head = head  # it may have a cookie for this client alone
-        if not head.may_be_stored(request):
-            pass
-        elif isinstance(found, Share):
-            self._store.renew(found, head)
-        else:
-            found.head = head
         if {"no-store", "private"} & head.control.keys():
-            reply.body.close()
             self._drop(file)
             return None
+        # A folder's files have no lifetime of their own: we only look in, to learn of changes.
+        reply = self._reply(found, "fwd=stale; fwd-status=304" if self._upstream.queries else None)
+        reply.head = head
+        if head.may_be_stored(request):  # else it may have a cookie for this client alone
+            if isinstance(found, Share):
+                self._store.renew(found, head)
+            else:
+                found.head = head
         return reply
-
-    async def _may_stand_in(self, share: Share, *, away: bool) -> bool:
-        if not share.head.may_be_stale(time.time(), disconnected=away):
-            return False
-        if is_playlist(share.file, share.head.get("content-type")):
-            text = bytearray()
-            with suppress(Unavailable), closing(self._store.reader(share)) as body:
-                while len(text) < share.size <= _LARGEST_PLAYLIST:
-                    text += await body.read(len(text), CHUNK_BYTES)
-            if not is_finished(bytes(text)):
-                return False
-        return self._store.get(share.file) is share
 
     def _stale(self, share: Share) -> Reply:
         left = share.head.born + share.head.lifetime - time.time()
@@ -266,29 +252,3 @@ class Proxy:
             del self.fills[file]
             if not is_stored and file not in self._store.changes:
                 self._keeper.forget(file)
-
-
-def _is_far(fill: Fill, request: MultiMapping[str]) -> bool:
-    span = wanted_span(request, fill.size) if fill.size else None
-    return span is not None and bool(span) and span.start > fill.given + NEAR_BYTES
-
-
-def _confirms(response: aiohttp.ClientResponse, copy: Copy) -> bool:
-    """An origin of the first release knows no 304, but its tag is the file's hash."""
-    tag = response.headers.get("ETag", "").removeprefix("W/")
-    if response.status == 304:
-        own = copy.head.get("etag").removeprefix("W/")
-        return bool(copy.head.validators) and (tag == own or not (tag and own))
-    return response.status in (200, 206) and isinstance(copy, Share) and tag == f'"{copy.sha256}"'
-
-
-def _is_as_asked(reply: Reply, headers: CIMultiDict[str]) -> bool:
-    return reply.part is not None and reply.part == wanted_span(headers, reply.size or 0)
-
-
-def _replaces(reply: Reply, copy: Copy, is_checked: bool) -> bool:
-    """Say whether an answer shows that a copy is not what the file now is."""
-    if not reply.is_file:
-        return reply.status in (404, 410) or 300 <= reply.status < 400
-    differs = any(reply.head.get(name) != copy.head.get(name) for name in ("etag", "last-modified"))
-    return is_checked or differs or reply.size != copy.size

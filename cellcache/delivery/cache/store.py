@@ -27,26 +27,24 @@ and delete files. The bytes are read and written in threads.
 
 import asyncio
 import errno
-import hashlib
 import logging
 import os
-import secrets
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
 from cellcache.broker.messages.delivery import Trouble
 from cellcache.config.errors import InputError
 from cellcache.delivery.cache.blocks import BlockReader, ChunkMemory, sound_blocks
+from cellcache.delivery.cache.folder import StoreFolder
 from cellcache.delivery.cache.shares import Share
 from cellcache.delivery.http.heads import Head
 
 log = logging.getLogger(__name__)
 
-_SLOW_TO_DELETE = 16 * 2**20
 _WORTH_RECORDING_SECONDS = 10
 
 
@@ -75,17 +73,16 @@ class Store:
         """It is told of each file whose state has changed."""
         self.memory = memory
         self._folder = folder
-        self._prefix = f"{folder}{os.sep}"
         self._dropped_early: set[str] = set()
         try:
-            folder.mkdir(parents=True, exist_ok=True)
+            self.files = StoreFolder(folder)
         except OSError as error:
             raise InputError(f"{folder}: cannot keep a store there: {error.strerror}") from None
 
     async def open(self) -> None:
         """Read every record, and delete what none describes."""
         try:
-            found = await asyncio.to_thread(self._recover)
+            found = await asyncio.to_thread(self.files.recover)
         except OSError as error:
             raise InputError(f"{self._folder}: cannot read the store: {error.strerror}") from None
         shares = {share.file: share for share in found if share.file not in self._dropped_early}
@@ -102,19 +99,14 @@ class Store:
     def get(self, file: str) -> Share | None:
         """Return what is stored of a file. Until the store is open, its record is looked for."""
         share = self.shares.get(file)
-        if share is None and not self.opened.is_set():
-            with suppress(OSError, ValueError, OverflowError):
-                share = Share.from_record(Path(self._path(file, ".json")).read_bytes())
-                self.shares[file] = share
+        if share is None and not self.opened.is_set() and (share := self.files.read_record(file)):
+            self.shares[file] = share
         return share
-
-    def data_path(self, file: str) -> str:
-        return self._path(file, ".data")
 
     def reader(self, share: Share) -> BlockReader:
         """Return a share's bytes."""
         return BlockReader(
-            self.data_path(share.file),
+            self.files.data_path(share.file),
             share.sha256 if share.whole else (share.sha256, share.first),
             share.stored_bytes,
             share.block_bytes,
@@ -125,7 +117,7 @@ class Store:
 
     async def sound_blocks(self, share: Share) -> int:
         """Read a share through. Return how many of its blocks come before the first damage."""
-        path, blocks = self.data_path(share.file), share.checksums
+        path, blocks = self.files.data_path(share.file), share.checksums
         sound = await asyncio.to_thread(sound_blocks, path, share.block_bytes, blocks)
         if sound < len(blocks) and self.shares.get(share.file) is share:
             log.warning("%s: the share of %r is damaged, and is given up", self._folder, share.file)
@@ -136,7 +128,7 @@ class Store:
         assert self.opened.is_set()
         assert file not in self.changes
         with self.writing():
-            data = Path(self.data_path(file)).open("r+b" if file in self.shares else "w+b")  # noqa: SIM115
+            data = Path(self.files.data_path(file)).open("r+b" if file in self.shares else "w+b")  # noqa: SIM115
         change = self.changes[file] = Change(file, data)
         return change
 
@@ -148,8 +140,7 @@ class Store:
         """Stop serving a share, and keep its data for the change that is to write over it."""
         if share := self.shares.pop(file, None):
             self.stored_bytes -= share.stored_bytes
-        with suppress(OSError):
-            Path(self._path(file, ".json")).unlink()
+        self.files.delete_record(file)
 
     def commit(self, change: Change, share: Share) -> bool:
         """Record what a change has made, unless it was cancelled. Say whether it is stored."""
@@ -157,7 +148,7 @@ class Store:
             return False
         with self.writing():
             change.data.flush()
-            self._record(share)
+            self.files.write_record(share)
         before = self.shares.pop(share.file, None)
         self.shares[share.file], self.troubles = share, []
         self.stored_bytes += share.stored_bytes - (before.stored_bytes if before else 0)
@@ -171,9 +162,9 @@ class Store:
             del self.changes[change.file]
             if share := self.shares.get(change.file):
                 with suppress(OSError):
-                    os.truncate(self.data_path(change.file), share.stored_bytes)
+                    os.truncate(self.files.data_path(change.file), share.stored_bytes)
             else:
-                self._delete_data(change.file)
+                self.files.delete_data(change.file)
             self.watcher(change.file)
 
     @contextmanager
@@ -205,7 +196,7 @@ class Store:
         matters = head.lifetime >= _WORTH_RECORDING_SECONDS or head.control != before.control
         if matters and self.opened.is_set() and self.shares.get(share.file) is share:
             with suppress(OSError):  # the older record is still true, and only staler
-                self._record(share)
+                self.files.write_record(share)
 
     def drop(self, file: str) -> None:
         """Make a file absent, whatever its state."""
@@ -215,7 +206,7 @@ class Store:
             return
         self.changes.pop(file, None)
         self.unlist(file)
-        self._delete_data(file)
+        self.files.delete_data(file)
         self.watcher(file)
 
     def _suspect(self, share: Share) -> None:
@@ -227,55 +218,3 @@ class Store:
         else:
             self.suspects.add(share.file)
             self.watcher(share.file)
-
-    def _path(self, file: str, suffix: str) -> str:
-        return self._prefix + _stem(file) + suffix
-
-    def _record(self, share: Share) -> None:
-        draft = Path(self._path(share.file, ".part"))
-        try:
-            draft.write_bytes(share.record())
-            draft.replace(self._path(share.file, ".json"))
-        except OSError:
-            draft.unlink(missing_ok=True)
-            raise
-
-    def _delete_data(self, file: str) -> None:
-        path = Path(self.data_path(file))
-        with suppress(OSError):
-            if path.stat().st_size < _SLOW_TO_DELETE:
-                path.unlink()
-            else:
-                litter = path.replace(self._folder / f"{secrets.token_hex(8)}.part")
-                asyncio.get_running_loop().run_in_executor(None, litter.unlink, True)
-
-    def _recover(self) -> list[Share]:
-        names, found = set(os.listdir(self._folder)), []  # noqa: PTH208 - no Path for each
-        for stem in [name[:-5] for name in names if name.endswith(".json")]:
-            try:
-                found.append(_recovered(self._prefix, stem))
-            except (ValueError, OverflowError, FileNotFoundError) as error:
-                log.warning("%s%s.json: the share is given up: %.200s", self._prefix, stem, error)
-            else:
-                names -= {stem + ".json", stem + ".data"}
-        for name in names:
-            if name.endswith((".json", ".data", ".part")):
-                (self._folder / name).unlink(missing_ok=True)
-        return [share for _, share in sorted(found, key=lambda pair: pair[0])]
-
-
-@lru_cache(maxsize=4096)
-def _stem(file: str) -> str:
-    return hashlib.sha256(file.encode()).hexdigest()
-
-
-def _recovered(prefix: str, stem: str) -> tuple[float, Share]:
-    """Return when a share was written, and the share. Paths are text, which is twice as fast."""
-    with open(f"{prefix}{stem}.json", "rb", buffering=0) as record:  # noqa: PTH123
-        share = Share.from_record(record.readall())
-    if _stem(share.file) != stem:
-        raise ValueError("it is the record of another file")
-    status = os.stat(data := f"{prefix}{stem}.data")  # noqa: PTH116
-    if status.st_size > share.stored_bytes:
-        os.truncate(data, share.stored_bytes)
-    return status.st_mtime, share

@@ -157,26 +157,26 @@ class Exchange(Progress):
             is_head = request.method == "HEAD"
             reply = replace(reply, size=None) if is_head else await rebased(reply, url)
             self.status, self.span = status, span = reply.select(request.method, request.headers)
-        headers = CIMultiDict(self._fields(reply))
-        headers.extend(CORS + self._front.fields)
-        headers["Cache-Status"] = "cellcache; " + reply.cache_status
-        if (file := reply.moved_to) is not None:  # the client stays with us
-            moved = Target(
-                file, self.target.user, link=self._front.links.follow(self.target.link, file)
-            )
-            headers["Location"] = str(self._beside(moved))
-        if status == 206:
-            headers["Content-Range"] = f"bytes {span.start}-{span.stop - 1}/{reply.size}"
-        elif status == 416 and reply.is_file:
-            headers["Content-Range"] = f"bytes */{reply.size}"
-        if reply.is_file:
-            headers["Accept-Ranges"] = "bytes"
-        if (age := int(time.time() - reply.head.born)) > 0 or reply.held:
-            headers["Age"] = str(max(0, age))
-        response = await send_body(request, status, headers, reply.body, span, self)
+        fields = self._fields(reply) + CORS + self._front.fields + self._own_fields(reply)
+        response = await send_body(request, status, fields, reply.body, span, self)
         if self.size is None and status == 200 and self.request.method == "GET":
             self.size = self.sent if self.is_whole else None
         return response
+
+    def _own_fields(self, reply: Reply) -> Fields:
+        status, span = self.status, self.span
+        fields: Fields = (("Cache-Status", "cellcache; " + reply.cache_status),)
+        if (age := int(time.time() - reply.head.born)) > 0 or reply.held:
+            fields += (("Age", str(age) if age > 0 else "0"),)
+        if (file := reply.moved_to) is not None:  # the client stays with us
+            link = self._front.links.follow(self.target.link, file)
+            fields += (("Location", str(self._beside(Target(file, self.target.user, link=link)))),)
+        if not reply.is_file:
+            return fields
+        if status in (206, 416):
+            part = f"{span.start}-{span.stop - 1}" if span else "*"
+            fields += (("Content-Range", f"bytes {part}/{reply.size}"),)
+        return (*fields, ("Accept-Ranges", "bytes"))
 
     def _needs_a_base(self, reply: Reply) -> bool:
         """`fetch` sets a condition, since it wants the very bytes that have the hash."""

@@ -10,10 +10,10 @@ from urllib.parse import urljoin
 from xml.sax.saxutils import escape, unescape
 
 from cellcache.delivery.http.heads import Head
-from cellcache.delivery.http.replies import CHUNK_BYTES, Reply
+from cellcache.delivery.http.replies import CHUNK_BYTES, Body, Reply
 from cellcache.delivery.protocol import Unavailable
 
-LARGEST_MANIFEST = 16 * 2**20
+LARGEST_PLAYLIST = 16 * 2**20
 
 _OPENING = re.compile(
     rb"""<!--.*?-->|<(\w+:|)MPD\s(?:[^>"']|"[^"]*"|'[^']*')*+>"""
@@ -47,14 +47,19 @@ def with_base(manifest: bytes, url: str) -> bytes:
     return manifest[:start] + top + manifest[stop:]
 
 
-async def rebased(reply: Reply, url: str) -> Reply:
-    """Return the reply with `with_base` of a reply's body."""
+async def read_playlist(body: Body, size: int | None) -> bytes:
+    """Return all of a body that is small enough to be a playlist."""
     text = bytearray()
-    while len(text) != reply.size and (piece := await reply.body.read(len(text), CHUNK_BYTES)):
+    while len(text) != size and (piece := await body.read(len(text), CHUNK_BYTES)):
         text += piece
-        if len(text) > LARGEST_MANIFEST:
-            raise Unavailable(f"a manifest may have {LARGEST_MANIFEST >> 20} MiB at most")
-    body = with_base(bytes(text), url)
+        if len(text) > LARGEST_PLAYLIST:
+            raise Unavailable(f"a playlist may have {LARGEST_PLAYLIST >> 20} MiB at most")
+    return bytes(text)
+
+
+async def rebased(reply: Reply, url: str) -> Reply:
+    """Return a manifest's reply as it is sent from `url`."""
+    body = with_base(await read_playlist(reply.body, reply.size), url)
     return replace(reply, head=reply.head.of_other_bytes(), size=len(body), body=_InMemory(body))
 
 

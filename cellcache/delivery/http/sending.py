@@ -2,12 +2,16 @@
 
 import logging
 import socket
+import time
 from contextlib import suppress
+from email.utils import formatdate
+from functools import lru_cache
 
-from aiohttp import web
+from aiohttp import HttpVersion11, web
 from multidict import CIMultiDict
 
 from cellcache.delivery.http.conditions import UNKNOWN_SIZE
+from cellcache.delivery.http.heads import Fields
 from cellcache.delivery.http.replies import CHUNK_BYTES, Body
 from cellcache.delivery.protocol import Unavailable
 
@@ -17,6 +21,7 @@ FEW_CLIENTS = 20
 """A response that waits for its client holds a piece in memory. Past so many, pieces are small."""
 SMALL_PIECE = 2**16
 UNSENT_BYTES = 2**17
+_STATUS_LINES = {200: "HTTP/1.1 200 OK", 206: "HTTP/1.1 206 Partial Content"}
 
 
 class Progress:
@@ -31,10 +36,30 @@ class _Responses:
     waiting = 0
 
 
+class _Sent(web.StreamResponse):
+    """Stands for a response that has been written already, as one packet.
+
+    For a small file, aiohttp would take longer to build a response than to send it.
+    """
+
+    @property
+    def keep_alive(self) -> bool:
+        return True
+
+    async def prepare(self, request: web.BaseRequest) -> None:
+        """There is nothing left to send."""
+
+    async def write_eof(self, data: bytes = b"") -> None:
+        """Nor here."""
+
+
+_SENT = _Sent()
+
+
 async def send_body(
     request: web.BaseRequest,
     status: int,
-    headers: CIMultiDict[str],
+    fields: Fields,
     body: Body,
     span: range,
     progress: Progress | None = None,
@@ -45,16 +70,20 @@ async def send_body(
     """
     offset, stop, progress = span.start, span.stop, progress or Progress()
     if stop != UNKNOWN_SIZE and status != 304:
-        headers["Content-Length"] = str(len(span))
+        fields += (("Content-Length", str(stop - offset)),)
     if not span or request.method == "HEAD":
-        return web.StreamResponse(status=status, headers=headers)
+        return web.StreamResponse(status=status, headers=CIMultiDict(fields))
     piece = await body.read(offset, _next_length(offset, stop))
-    if len(piece) == len(span) <= SMALL_PIECE:  # the head and the body go in one packet
-        progress.sent, progress.is_whole = len(piece), True
-        return web.Response(status=status, headers=headers, body=bytes(piece))
+    is_usual = status in _STATUS_LINES and request.keep_alive and request.version == HttpVersion11
+    if is_usual and len(piece) == stop - offset <= SMALL_PIECE:
+        progress.sent, progress.is_whole = stop - offset, True
+        with suppress(ConnectionError):
+            await request.writer.write(_head(status, fields, int(time.time())) + piece)
+            await request.writer.drain()
+        return _SENT
     if len(span) > CHUNK_BYTES or _Responses.waiting >= FEW_CLIENTS:
         _send_only_as_read(request)
-    response = web.StreamResponse(status=status, headers=headers)
+    response = web.StreamResponse(status=status, headers=CIMultiDict(fields))
     try:
         await response.prepare(request)
         while piece:
@@ -80,6 +109,16 @@ async def send_body(
     if request.transport:
         request.transport.close()  # or a chunked body would be given its proper end
     return response
+
+
+@lru_cache(maxsize=256)
+def _head(status: int, fields: Fields, second: int) -> bytes:
+    lines = [_STATUS_LINES[status], *(f"{name}: {value}" for name, value in fields)]
+    if any("\r" in line or "\n" in line for line in lines):
+        raise Unavailable("a header of this file holds a line break")
+    if all(name.lower() != "date" for name, _ in fields):
+        lines.append("Date: " + formatdate(second, usegmt=True))
+    return "\r\n".join([*lines, "", ""]).encode()
 
 
 def _next_length(offset: int, stop: int) -> int:

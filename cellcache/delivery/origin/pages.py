@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from functools import partial
 
 from aiohttp import web
-from multidict import CIMultiDict
 
 from cellcache.broker.shell import Shell
 from cellcache.broker.tasks import Worker
@@ -157,7 +156,9 @@ class Pages:
             raise web.HTTPBadRequest(text="no helper holds those symbols")
         span = range(len(symbols) * edition.layout.symbol_bytes + CHECKSUM_BYTES)
         body = _Stripes(original.stripes(symbols), self._coder)
-        return await send_body(request, 200, CIMultiDict(), body, span)
+        return await send_body(
+            request, 200, (("Content-Type", "application/octet-stream"),), body, span
+        )
 
     async def _ending(self, request: web.BaseRequest) -> web.Response:
         ending = Ending.model_validate_json(await request.read())

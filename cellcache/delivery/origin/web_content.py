@@ -127,7 +127,7 @@ class WebContent:
 
     def _original(self, share: Share) -> Original:
         try:
-            return Original.at(share.file, Path(self._store.data_path(share.file)))
+            return Original.at(share.file, Path(self._store.files.data_path(share.file)))
         except OSError as error:
             self.purge(share.file)
             raise Unavailable(f"cannot read {share.file!r}: {error.strerror}") from None

@@ -9,13 +9,16 @@ from contextlib import closing
 import pytest
 
 from cellcache.broker.messages.delivery import Inventory
+from cellcache.config.errors import CellcacheError
 from cellcache.delivery import download
 from cellcache.delivery.cache.blocks import ChunkMemory
 from cellcache.delivery.cache.store import Store
 from cellcache.delivery.coding import SymbolLayout
 from cellcache.delivery.content import Original
+from cellcache.delivery.purging import purge
 from tests.support.brokers import service
 from tests.support.delivery import needs_raptorq, site, write_content
+from tests.support.releases import running_from
 
 pytestmark = needs_raptorq
 
@@ -237,3 +240,42 @@ async def test_a_store_of_format_1_is_read_and_what_is_unrecorded_goes(tmp_path)
         assert await body.read(0, 99) == b"hi"
     assert {path.stem for path in tmp_path.iterdir()} == {name}
     assert on_disk(tmp_path) == 2
+
+
+async def test_a_record_of_format_2_is_read_even_before_the_store_is_open(tmp_path):
+    name = hashlib.sha256(b"f").hexdigest()
+    (tmp_path / f"{name}.data").write_bytes(b"hi")
+    (tmp_path / f"{name}.json").write_text(
+        '{"format":2,"edition":{"file":"f","size":2,"sha256":'
+        '"8f434346648f6b96df89dda901c5176b10a6d83961dd3c1ac88b59b2dc327aa4"},'
+        '"range_number":0,"whole":true,"checksums":[3633523372],"block_bytes":65536,"head":'
+        '{"fields":[["ETag","\\"1\\""]],"received":9.0,"born":8.0,"lifetime":60.0,"variant":""}}'
+    )
+    store = Store(tmp_path, ChunkMemory())
+    share = store.get("f")
+    assert (share.head.get("etag"), share.head.born, share.head.lifetime) == ('"1"', 8, 60)
+    with closing(store.reader(share)) as body:
+        assert await body.read(0, 99) == b"hi"
+    await store.open()
+    assert (store.shares, store.stored_bytes) == ({"f": share}, 2)
+
+
+async def test_a_store_that_the_first_release_filled_is_served_whole(
+    tmp_path, mosquitto, moved, release
+):
+    async with site(tmp_path, mosquitto, {"f": SIZE, "g": SIZE}, start="b") as s:
+        options = ["--cache", "1 GB", "--broker", mosquitto.url, "--state", s.state]
+        with service(
+            "helper", "--id", "a", "--serve", "127.0.0.1:0", *options, **running_from(release)
+        ):
+            await s.online("a")
+            await s.allocate({"a": {"f": 0.5, "g": 1}, "b": {"f": 0.5}})
+            assert (await s.fetch("g", user="u")).helpers == {"a": SIZE}
+            with pytest.raises(CellcacheError, match="have not purged: a; upgrade"):
+                await purge(["other"], s.connection, 60)
+        moved.clear()
+        async with s.helpers("a"):
+            await s.filled("a")
+            assert (await s.fetch("f", "a", "b")).macro_bytes == 0
+            assert (await s.fetch("g", user="u")).helpers == {"a": SIZE}
+        assert not moved

@@ -12,6 +12,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 import cellcache as api
+from cellcache.agents.origin_follower import KnownOrigin
 from cellcache.broker.messages.delivery import OriginStatus
 from cellcache.broker.messages.requests import MacroObservations
 from cellcache.config.errors import CellcacheError
@@ -140,7 +141,11 @@ async def test_a_purge_reaches_every_helper_and_one_that_was_away(
         for name in names:
             server.put(name, b"new")
         assert await purging.purge(["/a%20b"], s.connection, 60) == (["a"], ["b"])
-        await purging.purge(["c%?v=1"], s.connection, 60)
+        args = ["purge", "c%?v=1", "--broker", mosquitto.url]
+        if journal == "kept":
+            assert "at 1 of 2 helpers" in (await asyncio.to_thread(cellcache, *args)).stdout
+        else:
+            await purging.purge(args[1:2], s.connection, 60)
         async with s.helpers("b"):
             for base in (await s.learning("a"), await s.learning("b")):
                 bodies = [(await get(f"{base}/{name}")).body for name in names]
@@ -224,3 +229,16 @@ async def test_whole_files_need_no_erasure_code(tmp_path, mosquitto, monkeypatch
         s.adopt({"a": {"f": 0.5}})
         [trouble] = (await s.inventory("a", lambda inventory: inventory.troubles)).troubles
         assert "cellcache[delivery]" in trouble.detail
+
+
+def test_the_journal_and_a_helpers_place_in_it_are_read_in_format_1(tmp_path):
+    (tmp_path / "purges").mkdir()
+    (tmp_path / "purges" / "state.json").write_text(
+        '{"format":1,"known_since":5,"entries":[{"number":7,"ticket":"t","files":["f"]}]}'
+    )
+    (tmp_path / "known.json").write_text(
+        '{"format":1,"address":"http://o","upstream":true,"locked":false,"purged":6,'
+        '"doubted_before":0}'
+    )
+    missed = purges.Purges(tmp_path, None).after(KnownOrigin.read(tmp_path / "known.json").purged)
+    assert (missed.latest, missed.files) == (7, ["f"])
