@@ -5,7 +5,7 @@ import logging
 from cellcache.broker.tasks import running
 from cellcache.cli import options as opt
 from cellcache.cli import solver_options as solver
-from cellcache.cli.results import check_destination, hand_over
+from cellcache.cli.results import check_destination, hand_over, working
 from cellcache.cli.rounds import check_once, first_plan, follow, given_options
 from cellcache.cli.serving import serve
 from cellcache.config.settings import Connection, Operation
@@ -51,7 +51,8 @@ def command(
     if once:
         check_once(operation, given)
     connection = Connection.given(broker=broker, site=site)
-    model = load(scenario)
+    with working(f"Reading {scenario}"):
+        model = load(scenario)
     coordinator = CoordinatorService(model, options, connection, operation, once=once)
     solver.warn_of_idle_solvers(model, options)
     log.info("Waiting for the helpers of site %r at %s.", connection.site, connection.broker)

@@ -48,7 +48,11 @@ def check_once(operation: Operation, given: set[str]) -> None:
 
 async def first_plan(coordinator: CoordinatorService) -> Plan:
     """Show progress until a round is committed, and return its plan."""
+    plan, _ = await _first_round(coordinator)
+    return plan
 
+
+async def _first_round(coordinator: CoordinatorService) -> tuple[Plan, Summary]:
     async def show() -> None:
         with progress() as bars:
             bar = bars.add_task("", total=None)
@@ -57,8 +61,7 @@ async def first_plan(coordinator: CoordinatorService) -> Plan:
                 await asyncio.sleep(0.1)
 
     async with running(show()):
-        plan, _ = await coordinator.next_round()
-    return plan
+        return await coordinator.next_round()
 
 
 async def follow(
@@ -67,7 +70,7 @@ async def follow(
     """Print a line for each round, and keep the latest plan in `out`."""
     policy = None
     while True:
-        plan, summary = await coordinator.next_round()
+        plan, summary = await (coordinator.next_round() if policy else _first_round(coordinator))
         writes = out if summary.policy == "plan" else None
         if writes:
             await asyncio.to_thread(plan.save, writes)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from cellcache.cli import options as opt
 from cellcache.cli import solver_options as solver
-from cellcache.cli.results import check_destination, hand_over
+from cellcache.cli.results import check_destination, hand_over, working
 from cellcache.cli.rounds import check_once, first_plan, follow, given_options
 from cellcache.cli.serving import serve
 from cellcache.config.errors import InputError
@@ -63,7 +63,8 @@ def command(
     if once:
         check_once(operation, given)
     connection = Connection.given(broker=broker, site=site)
-    model = load(scenario)
+    with working(f"Reading {scenario}"):
+        model = load(scenario)
     fleet = local_fleet(model, options, connection, operation, once=once, content=content)
 
     async def main() -> None:

@@ -7,8 +7,9 @@ import pytest
 
 from cellcache.broker.messages.delivery import OriginStatus
 from cellcache.broker.messages.requests import Request, Requests
-from cellcache.broker.messages.rounds import Allocation, Statistics
+from cellcache.broker.messages.rounds import Allocation, CurrentScenario, Statistics
 from cellcache.config.scenario import Scenario
+from tests.support.cases import case
 from tests.support.simulation import Simulation
 
 SIZE = 100
@@ -169,3 +170,12 @@ def test_a_file_that_cannot_be_fetched_ahead_is_not_tried_again(start):
     fleet.run(100)
     assert "x" not in held(fleet, "b")
     assert "x" in forecast(fleet)
+
+
+def test_tools_are_shown_only_the_start_of_a_catalogue_that_no_message_can_list(monkeypatch):
+    monkeypatch.setattr("cellcache.config.limits.MAX_LISTED_FILES", 5)
+    monkeypatch.setattr("cellcache.coordinator.guided_rounds.SHOWN_FILES", 3)
+    fleet = Simulation(case("both"), policy="guided")
+    fleet.start_all().next_summary()
+    [shown] = [m.scenario for m in fleet.published if isinstance(m, CurrentScenario)]
+    assert Scenario.model_validate(shown.model_dump()).files == case("both").files[:3]
