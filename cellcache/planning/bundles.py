@@ -40,6 +40,11 @@ class Bundles:
         """Put all files in one bundle, to be split."""
         return cls(catalogue, np.zeros(len(catalogue), np.int32))
 
+    @classmethod
+    def coarsest(cls, catalogue: Catalogue) -> Self:
+        """Return the fewest bundles that a plan may have: one, or singles in a small catalogue."""
+        return cls.singles(catalogue) if len(catalogue) <= SMALL_CATALOGUE else cls.whole(catalogue)
+
     def __len__(self) -> int:
         return len(self.counts)
 

@@ -189,7 +189,7 @@ def as_arrays(
     The bundles are parts of those of `start`. Helpers and files that the scenario lacks are left
     out. Holdings that are bundled already cost time by the bundle, not by the file.
     """
-    bundles = start or Bundles.whole(Catalogue.of(scenario))
+    bundles = start or Bundles.coarsest(Catalogue.of(scenario))
     catalogue = bundles.catalogue
     held = [allocation.get(helper.id, {}) for helper in scenario.helpers]
     labels = {

@@ -10,7 +10,7 @@ from cellcache.config.catalogue import Catalogue
 from cellcache.config.errors import InputError
 from cellcache.config.plan import Plan
 from cellcache.config.scenario import Scenario
-from cellcache.planning.bundles import SMALL_CATALOGUE, Bundles
+from cellcache.planning.bundles import Bundles
 from cellcache.planning.mobility import solvers as storage_solvers
 from cellcache.planning.mobility.bundling import bundle
 from cellcache.planning.mobility.exchange import StorageResult
@@ -107,8 +107,7 @@ def deliberate(
     started, catalogue = time.monotonic(), Catalogue.of(scenario)
     crowd = serve_crowd(scenario, options, pinned_before)
     if scenario.mobility is None:
-        alone = not bundled or len(catalogue) <= SMALL_CATALOGUE
-        bundles = Bundles.singles(catalogue) if alone else Bundles.whole(catalogue)
+        bundles = Bundles.coarsest(catalogue) if bundled else Bundles.singles(catalogue)
         return crowd.arrays(scenario, bundles, options.seed)
     users, solver = MovingUsers.of(scenario, catalogue), storage_solvers.SOLVERS[options.storage]
     bundles = (

@@ -67,7 +67,7 @@ def allocation_csv(scenario: Scenario, plan: Plan, *, exact_ids: bool) -> Iterat
 
     cells = [list(map(cell, files)) for files in lists]
 
-    @lru_cache(256)  # most helpers store the same few fractions
+    @lru_cache(2048)  # most helpers store the same few fractions
     def line_ends(bundle: int, share: float) -> list[str]:
         files = zip(cells[bundle], lists[bundle], strict=True)
         return ["", *(f",{text},{share!r},{round(share * sizes[f])}\r\n" for text, f in files)]

@@ -73,7 +73,7 @@ def routing_runs(scenario: Scenario, seed: int) -> SolverRuns:
     """For the crowd. If users also move, solvers get `pinned_share` of each cache."""
     problem = routing_problem(scenario, scenario.pinned_share if scenario.mobility else 1)
     _ = problem.network  # shared, so charged to no solver
-    everything = Bundles.whole(Catalogue.of(scenario))
+    everything = Bundles.coarsest(Catalogue.of(scenario))
 
     def judge(result: RoutingResult) -> Fields:
         bound = result.macro_bytes_lower_bound
