@@ -42,7 +42,8 @@ class History:
         self.summary: Summary | None = None
         self.committed_at = 0.0
         """Unix time; never in our future, whatever the coordinator's clock says."""
-        self.history: deque[Json] = deque(maxlen=HISTORY_ROUNDS)
+        self.points: deque[Json] = deque(maxlen=HISTORY_ROUNDS)
+        """One for each round, the latest last."""
         self._since_round = MeasuredTraffic()
         self.since_start = MeasuredTraffic()
 
@@ -57,13 +58,13 @@ class History:
             return False
         self.summary, self._since_round = summary, MeasuredTraffic()
         self.committed_at = max(self.committed_at, min(summary.committed_at, unix_time))
-        self.history.append(
+        self.points.append(
             {
                 "round": summary.round,
                 "time": self.committed_at,
                 "seconds": summary.seconds,
                 "moved_bytes": summary.moved_bytes,
-                **_shares(summary, _before(summary)),
+                **_shares(summary, _before(summary), self.since_start),
             }
         )
         return True
@@ -77,7 +78,7 @@ class History:
             return {"moving": None, "crowd": None, **self._since_round.counts()}
         recent = self._since_round
         traffic = _before(self.summary).add(recent.moving.outcomes(), recent.crowd.outcomes())
-        return _shares(self.summary, traffic)
+        return _shares(self.summary, traffic, self.since_start)
 
 
 def served_share(missed: float | None, total: float | None) -> float | None:
@@ -89,8 +90,11 @@ def _before(summary: Summary) -> MeasuredTraffic:
     return MeasuredTraffic().add(summary.measured_moving, summary.measured_crowd)
 
 
-def _shares(summary: Summary, traffic: MeasuredTraffic) -> Json:
-    """Return what is kept off the macro station: moving users' requests, and the crowd's bytes."""
+def _shares(summary: Summary, traffic: MeasuredTraffic, ever: MeasuredTraffic) -> Json:
+    """Return what is kept off the macro station: moving users' requests, and the crowd's bytes.
+
+    A kind of user that is neither planned for nor has `ever` been seen has no shares.
+    """
     baseline, demand = summary.baseline or Figures(), summary.demand_bytes
     interval, missed_bytes = summary.failure_interval, traffic.crowd.missed_bytes
     moving = {
@@ -106,8 +110,10 @@ def _shares(summary: Summary, traffic: MeasuredTraffic) -> Json:
         "baseline": served_share(baseline.macro_bytes, demand),
         "bound": served_share(summary.macro_bytes_lower_bound, demand),
     }
+    has_moving = summary.failure_probability is not None or traffic.moving.requests
+    has_crowd = summary.macro_bytes is not None or traffic.crowd.requests
     return {
-        "moving": None if summary.failure_probability is None else moving,
-        "crowd": None if summary.macro_bytes is None else crowd,
+        "moving": moving if has_moving or ever.moving.requests else None,
+        "crowd": crowd if has_crowd or ever.crowd.requests else None,
         **traffic.counts(),
     }

@@ -18,7 +18,7 @@ def look_up(watcher: Watcher, user: str, file: str) -> Json:
     """Answer for a user of the crowd, or for a moving user, given as the helpers on the way."""
     if watcher.scenario is None:
         raise InputError("The coordinator has not published its scenario yet.")
-    if file not in watcher.sizes:
+    if file not in watcher.sizes and not _learns(watcher):
         raise InputError(f"There is no file “{file}”.")
     if user in watcher.users:
         return _stationary(watcher, watcher.users[user], file)
@@ -28,6 +28,8 @@ def look_up(watcher: Watcher, user: str, file: str) -> Json:
     for helper in walk:
         if helper not in watcher.listed:
             raise InputError(f"There is no user or helper “{helper}”.")
+    if file not in watcher.sizes:
+        raise InputError(f"The size of “{file}” is not known until it is asked for again.")
     return _moving(watcher, _completed(walk, chain), file)
 
 
@@ -48,7 +50,10 @@ def _examples(watcher: Watcher) -> Iterator[tuple[str, str]]:
     for helper in watcher.listed:
         member = watcher.members[helper]
         if not watcher.users:
-            yield from ((helper, file) for file in member.holdings)
+            yield from ((helper, file) for file in member.holdings if file in watcher.sizes)
+        elif member.learns:
+            near = (user.id for user in watcher.users.values() if helper in user.helpers)
+            yield from zip(near, member.holdings, strict=False)
         elif member.routes:
             yield from ((route.user, route.file) for route in member.routes.routes)
 
@@ -77,7 +82,10 @@ def _stationary(watcher: Watcher, user: User, file: str) -> Json:
             why = "The helpers in range that held the file are offline."
         else:
             why = "No helper in range holds the whole file."
-    if not wanted:
+    if _learns(watcher):
+        if "not_cached" in causes and sources == ["the macro station"]:
+            why += " A helper may keep it when the miss passes through."
+    elif not wanted:
         why += " This user is not expected to ask for the file."
     return {"moving": False, "where": f"From {_listed(sources)}", "why": why, "steps": steps}
 
@@ -88,14 +96,16 @@ def _in_range(watcher: Watcher, helper: str, user: str, file: str) -> Json:
     routes = member.routes.routes if member.routes else ()
     routed = sum(route.requests for route in routes if (route.user, route.file) == (user, file))
     spare = max(0, (watcher.offer(helper, "bandwidth") or 0) - member.routed_bytes)
-    if not _is_up(watcher, helper):
+    if not watcher.is_up(helper):
         cause, note = "offline" if held >= COMPLETE else "not_cached", "is offline"
     elif held < COMPLETE:
         cause = "not_cached"
         note = f"holds only {held:.0%}, coded" if held else "does not hold the file"
+    elif (store := watcher.store(helper)) and store.held.get(file, 0) < COMPLETE:
+        cause, note = "not_cached", "is to hold the file, but does not have it on disk"
     elif routed:
         cause, note = "routed", f"holds the file, and serves {routed:,} in a period"
-    elif spare < watcher.sizes[file]:
+    elif spare < watcher.sizes.get(file, 0):
         cause, note = "bandwidth", f"holds the file, but has only {format_size(spare)} to spare"
     else:
         cause, note = "spare", f"holds the file, and has {format_size(spare)} to spare"
@@ -118,12 +128,14 @@ def _moving(watcher: Watcher, walk: list[str], file: str) -> Json:
     contacts: Counter[str] = Counter()
     for helper in walk:
         held = watcher.members[helper].holdings.get(file, 0)
+        if store := watcher.store(helper):
+            held = min(held, store.held.get(file, 0))
         per_slot = (watcher.offer(helper, "slot_bytes") or 0) / watcher.sizes[file]
         unseen = held - contacts[helper] * per_slot
         gives = 0.0
         if collected >= COMPLETE:
             cause, note = "complete", "is not needed"
-        elif not _is_up(watcher, helper):
+        elif not watcher.is_up(helper):
             cause, note = "offline", "is offline"
         elif not held:
             cause, note = "not_cached", "does not hold the file"
@@ -144,8 +156,10 @@ def _moving(watcher: Watcher, walk: list[str], file: str) -> Json:
     return {"moving": True, "where": f"From {_listed(sources)}", "why": why, "steps": steps}
 
 
-def _is_up(watcher: Watcher, helper: str) -> bool:
-    return watcher.state(helper) in ("online", "draining")
+def _learns(watcher: Watcher) -> bool:
+    """Under a policy that learns, a file need not be in the scenario."""
+    summary = watcher.history.summary
+    return summary is not None and summary.policy != "plan"
 
 
 def _listed(names: list[str]) -> str:

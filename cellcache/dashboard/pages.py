@@ -11,16 +11,22 @@ from cellcache.config.settings import Connection
 from cellcache.dashboard import metrics, views
 from cellcache.dashboard.feed import Feed
 from cellcache.dashboard.history import Json
+from cellcache.dashboard.locks import Locks
 from cellcache.dashboard.lookup import look_up, suggest
+from cellcache.dashboard.problems import diagnose, kinds
 from cellcache.dashboard.watcher import Watcher
 
 STATIC = Path(__file__).with_name("static")
+ALERTS = Path(__file__).with_name("alerts.yml")
 
 
 class Pages:
     """All are read-only. Ids travel in the query, where `/` and `..` mean nothing."""
 
-    def __init__(self, watcher: Watcher, shell: Shell, connection: Connection) -> None:
+    def __init__(
+        self, watcher: Watcher, shell: Shell, connection: Connection, locks: Locks
+    ) -> None:
+        self._locks = locks
         self._watcher = watcher
         self._shell = shell
         self._connection = connection
@@ -37,6 +43,7 @@ class Pages:
             web.get("/api/lookup", self.lookup),
             web.get("/api/suggestions", self.suggestions),
             web.get("/metrics", self.metrics),
+            web.get("/alerts.yml", self.alerts),
             web.get("/healthz", self.health),
         ]
 
@@ -63,7 +70,11 @@ class Pages:
         helper = request.query.get("id", "")
         if helper not in self._watcher.members:
             return _not_found(request, f"There is no helper “{helper}”.")
-        return web.json_response(views.helper_page(self._watcher, helper))
+        search, limit = request.query.get("search", ""), request.query.get("limit", "")
+        if limit and not (limit.isdecimal() and len(limit) < 10):
+            raise web.HTTPBadRequest(text="The limit must be a number of files.\n")
+        page = views.helper_page(self._watcher, helper, search, int(limit) if limit else None)
+        return web.json_response(page)
 
     async def lookup(self, request: web.Request) -> web.Response:
         try:
@@ -78,14 +89,22 @@ class Pages:
         scrape = metrics.Scrape(self._state(), self._watcher.history.since_start)
         return web.Response(body=scrape.text(), headers={"Content-Type": metrics.CONTENT_TYPE})
 
-    async def health(self, _request: web.Request) -> web.Response:
+    async def alerts(self, _request: web.Request) -> web.FileResponse:
+        return web.FileResponse(ALERTS, headers={"Content-Type": "text/plain; charset=utf-8"})
+
+    async def health(self, request: web.Request) -> web.Response:
         """Fail only without a broker: restarting the dashboard cures nothing else in a fleet."""
         linked = self._shell.linked
-        problems = views.overview(self._watcher, self._connection, linked=linked)["problems"]
-        return web.json_response({"problems": problems}, status=200 if linked else 503)
+        problems = diagnose(self._watcher, linked=linked, fault=self._shell.fault)
+        answer: Json = {"problems": kinds(problems)}
+        details = [problem._asdict() for problem in problems if problem.kind != "no_broker"]
+        if details and self._locks.admits(request):
+            answer["details"] = details
+        return web.json_response(answer, status=200 if linked else 503)
 
     def _state(self) -> Json:
-        return views.state(self._watcher, self._connection, linked=self._shell.linked)
+        shell = self._shell
+        return views.state(self._watcher, self._connection, linked=shell.linked, fault=shell.fault)
 
 
 def _user_and_file(request: web.Request) -> tuple[str, str]:

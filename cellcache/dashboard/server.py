@@ -41,7 +41,7 @@ async def dashboard(
     watcher, locks = Watcher(), Locks(access, host)
     shell = Shell(watcher, connection)
     app = web.Application(middlewares=[locks.check])
-    app.add_routes(Pages(watcher, shell, connection).routes())
+    app.add_routes(Pages(watcher, shell, connection, locks).routes())
     app.on_response_prepare.append(_add_headers)
     async with listening(app, host, port, tls=tls) as runner, running(shell.run()):
         locks.listen_on(address[0] for address in runner.addresses)

@@ -1,30 +1,38 @@
 """What the watcher knows, as the JSON that the page, scripts and `/metrics` are made from."""
 
 from collections import Counter
-from collections.abc import Iterator
+from itertools import islice
 from typing import get_args
 
 from cellcache.config.plan import COMPLETE
 from cellcache.config.settings import Connection
 from cellcache.dashboard.history import Json, served_share
+from cellcache.dashboard.problems import Problem, diagnose, kinds
 from cellcache.dashboard.watcher import State, Watcher
 
 FORMAT = 1
-STALE_PERIODS = 3
+MISSED_FILES = 20
+LISTED_FILES = 1000
+"""The most that a helper's page lists by default, if it holds bundles or learns its files."""
 
 
-def state(watcher: Watcher, connection: Connection, *, linked: bool) -> Json:
-    """Return the whole state."""
+def state(watcher: Watcher, connection: Connection, *, linked: bool, fault: object = None) -> Json:
+    """Return the whole state. `fault` is what the check of the broker found."""
+    problems = diagnose(watcher, linked=linked, fault=fault)
+    rows = [helper_row(watcher, helper) for helper in watcher.fleet]
     return {
         "format": FORMAT,
-        "overview": overview(watcher, connection, linked=linked),
-        "helpers": [helper_row(watcher, helper) for helper in watcher.fleet],
-        "history": list(watcher.history.history),
+        "overview": overview(watcher, connection, problems) | {"storage": _storage(rows)},
+        "details": [problem._asdict() for problem in problems],
+        "helpers": rows,
+        "history": list(watcher.history.points),
+        "traffic": list(watcher.traffic.points),
+        "missed": [_missed_row(watcher, *entry) for entry in watcher.missed.most(MISSED_FILES)],
         "map": vars(watcher.map),
     }
 
 
-def overview(watcher: Watcher, connection: Connection, *, linked: bool) -> Json:
+def overview(watcher: Watcher, connection: Connection, problems: list[Problem]) -> Json:
     """Return the top line: is the fleet healthy, and what does it save?"""
     fleet, history = watcher.fleet, watcher.history
     states = Counter(map(watcher.state, fleet))
@@ -33,7 +41,7 @@ def overview(watcher: Watcher, connection: Connection, *, linked: bool) -> Json:
         "site": connection.site,
         "broker": connection.broker,
         "time": int(watcher.clock()),
-        "problems": list(_problems(watcher, states, linked=linked)),
+        "problems": kinds(problems),
         "helpers": {
             "total": len(fleet),
             **{name: states[name] for name in get_args(State)},
@@ -49,9 +57,13 @@ def overview(watcher: Watcher, connection: Connection, *, linked: bool) -> Json:
             **summary.model_dump(
                 include={"seconds", "period_seconds", "storage", "routing", "moved_bytes"}
             ),
+            "policy": summary.policy,
+            "unguided": len(summary.unguided or ()),
             "figures": summary.figures(),
         },
         **history.shares(),
+        "traffic": watcher.traffic.totals(),
+        "origin": _origin(watcher),
     }
 
 
@@ -59,12 +71,15 @@ def helper_row(watcher: Watcher, helper: str) -> Json:
     """Return a helper's line of the table."""
     member, bandwidth = watcher.members[helper], watcher.offer(helper, "bandwidth")
     chain = watcher.scenario.mobility if watcher.scenario else None
-    outcomes = member.outcomes
+    outcomes, allocation, inventory = member.outcomes, member.allocation, member.inventory
     return {
         "id": helper,
         "state": watcher.state(helper),
         "cache": watcher.offer(helper, "cache"),
-        "stored_bytes": member.allocation.stored_bytes if member.allocation else 0,
+        "stored_bytes": allocation.stored_bytes if allocation else 0,
+        "planned_bytes": None if member.learns else allocation and allocation.stored_bytes,
+        "disk_bytes": member.disk_bytes,
+        "traffic": inventory and inventory.traffic and dict(inventory.traffic),
         "whole_files": member.whole_files,
         "coded_files": len(member.holdings) - member.whole_files,
         "load": member.routed_bytes / bandwidth if bandwidth and watcher.users else None,
@@ -74,12 +89,16 @@ def helper_row(watcher: Watcher, helper: str) -> Json:
     }
 
 
-def helper_page(watcher: Watcher, helper: str) -> Json:
-    """Return all that is known of one helper."""
+def helper_page(watcher: Watcher, helper: str, search: str = "", limit: int | None = None) -> Json:
+    """Return all that is known of one helper, with up to `limit` files whose ids hold `search`."""
     member = watcher.members[helper]
     allocation, inventory = member.allocation, member.inventory
     table = member.routes if watcher.users else None  # else it is left from another scenario
-    pins = set(allocation.pins if allocation else ())
+    if limit is None and allocation and (allocation.bundled or allocation.learns):
+        limit = LISTED_FILES
+    search, pins = search.lower(), member.pins
+    found = (file for file in member.holdings if search in file.lower())
+    listed = {file: member.holdings[file] for file in islice(found, limit)}
     return {
         **helper_row(watcher, helper),
         "round": allocation and allocation.round,
@@ -90,6 +109,7 @@ def helper_page(watcher: Watcher, helper: str) -> Json:
         "sent_bytes": member.sent_bytes,
         "misses": member.outcomes.misses,
         "store": inventory and {"address": inventory.address, "filled": inventory.filled},
+        "is_cut": next(found, None) is not None,
         "holdings": [
             {
                 "file": file,
@@ -98,7 +118,7 @@ def helper_page(watcher: Watcher, helper: str) -> Json:
                 "bytes": round(share * watcher.sizes[file]) if file in watcher.sizes else None,
                 "on_disk": inventory and inventory.held.get(file, 0),
             }
-            for file, share in member.holdings.items()
+            for file, share in listed.items()
         ],
         "table": table
         and {
@@ -116,18 +136,31 @@ def helper_page(watcher: Watcher, helper: str) -> Json:
     }
 
 
-def _problems(watcher: Watcher, states: Counter[State], *, linked: bool) -> Iterator[str]:
-    """Yield what is wrong, the gravest first."""
-    if not linked:
-        yield "no_broker"
-        return  # all else is hearsay
-    if not watcher.coordinator.beats(watcher.now):
-        yield "no_coordinator"
-    if (summary := watcher.history.summary) is None:
-        yield "no_round"
-    else:
-        lifetime = STALE_PERIODS * max(summary.period_seconds, summary.seconds)
-        if watcher.clock() - watcher.history.committed_at > lifetime:
-            yield "stale"
-    if states["offline"] or states["silent"]:
-        yield "helpers_down"
+def _storage(rows: list[Json]) -> Json:
+    """Add up the caches of the helpers that are up. A sum of nothing known is not known."""
+    up = [row for row in rows if row["state"] in ("online", "draining")]
+    known = {
+        name: [row[name] for row in up if row[name] is not None]
+        for name in ("cache", "stored_bytes", "planned_bytes", "disk_bytes")
+    }
+    return {name: sum(values) if values else None for name, values in known.items()}
+
+
+def _origin(watcher: Watcher) -> Json | None:
+    if (status := watcher.origin.status) is None:
+        return None
+    return {
+        "up": watcher.origin.beats(watcher.now),
+        **status.model_dump(include={"address", "upstream", "traffic"}),
+        "disk_bytes": status.stored_bytes,
+    }
+
+
+def _missed_row(watcher: Watcher, file: str, misses: int) -> Json:
+    holders = (helper for helper in watcher.fleet if file in watcher.members[helper].holdings)
+    return {
+        "file": file,
+        "misses": misses,
+        "size": watcher.sizes.get(file),
+        "holders": sum(map(watcher.is_up, holders)),
+    }

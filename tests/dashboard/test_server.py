@@ -121,11 +121,20 @@ async def test_it_stops_with_a_tab_still_open(mosquitto):
             await response.read()
 
 
-def test_the_state_keeps_its_format():
+def released_part(value, sample):
+    """Leave out the fields that came after the sample was made."""
+    if isinstance(sample, dict):
+        return {name: released_part(value[name], part) for name, part in sample.items()}
+    if isinstance(sample, list):
+        return [released_part(*pair) for pair in zip(value, sample, strict=True)]
+    return value
+
+
+def test_the_state_keeps_its_released_fields():
     watcher = watching(committed(SCENARIO, PLAN, committed_at=1000), clock=lambda: 1005)
     state = views.state(watcher, Connection.model_construct(), linked=True)
-    sample = Path(__file__).with_name("state-1.json")
-    assert json.loads(json.dumps(state)) == json.loads(sample.read_text())
+    sample = json.loads(Path(__file__).with_name("state-1.json").read_text())
+    assert released_part(json.loads(json.dumps(state)), sample) == sample
 
 
 def test_the_command_takes_its_settings_from_the_environment_and_needs_no_broker():

@@ -18,6 +18,7 @@ from tests.support.brokers import free_port, listening
 from tests.support.deployments import SharedBroker
 
 IDS = [f"h{number}" for number in range(25)]
+PACE = Operation(heartbeat=1)
 
 
 async def test_a_container_is_healthy_while_every_one_of_its_helpers_is_online(tmp_path):
@@ -32,14 +33,14 @@ async def test_a_container_is_healthy_while_every_one_of_its_helpers_is_online(t
 
         async with (
             listening(broker.url, **login) as fleet,
-            running(host_helpers(most, own, Operation())),
+            running(host_helpers(most, own, PACE)),
         ):
-            async with running(host_helpers([last], own, Operation())):
+            async with running(host_helpers([last], own, PACE)):
                 await fleet.until(lambda: online() == 25)
-                await check_helpers(own, IDS, wait=30)
+                await check_helpers(own, IDS, wait=30, one_process=True)
             await fleet.until(lambda: online() == 24)
             with pytest.raises(Unhealthy, match="helper 'h24' is offline"):
-                await check_helpers(own, IDS, wait=30)
+                await check_helpers(own, IDS, wait=30, one_process=True)
 
 
 async def test_a_service_that_never_started_or_has_no_broker_is_unhealthy(mosquitto):

@@ -1,7 +1,8 @@
-// Charts over time. A point is a round; the last one is the present, as in the top line.
+// Charts over time. In those of the plan, a point is a round, and the last one is the present.
+// In those of the traffic, a point is a few heartbeats.
 
 import { el, swatch } from "./dom.js";
-import { CAUSES, duration, percent, size } from "./format.js";
+import { CAUSES, UNKNOWN, duration, percent, short, size } from "./format.js";
 import { colour, font } from "./theme.js";
 
 const SECONDS_SHOWN_AT_LEAST = 30;
@@ -84,7 +85,7 @@ class Chart {
       const value = el("b", {}, this.format(line.value(pointed ?? latest)));
       return el("span", {}, sample(line), `${line.label} `, value);
     });
-    const when = pointed && (pointed.round ? `round ${pointed.round}` : "now");
+    const when = pointed && pointLabel(pointed);
     this.legend.replaceChildren(...entries, ...(when ? [el("span", {}, when)] : []));
   }
 }
@@ -112,6 +113,11 @@ function sample({ tone, dash = [], paths, width = 2 }) {
     pen.setLineDash(dash);
     pen.stroke(new Path2D("M0 8H20"));
   });
+}
+
+function pointLabel({ round, seconds, time }) {
+  if (round) return `round ${round}`;
+  return seconds ? clock.format(1000 * time) : "now";
 }
 
 function timeLabel(date, stepSeconds) {
@@ -177,6 +183,43 @@ const charts = [
   new Chart("time-chart", perRound("seconds"), { format: duration, range: fromZero(0.01) }),
 ];
 
+const rate = (label, tone, field, more) => ({
+  label,
+  tone,
+  value: (point) => (point[field] === null ? null : point[field] / point.seconds),
+  ...more,
+});
+const inRates = (tick, least) => ({
+  tick,
+  format: (value) => (value == null ? UNKNOWN : `${tick(value)}/s`),
+  range: fromZero(least),
+  empty: "Nothing measured yet",
+});
+const trafficCharts = [
+  new Chart(
+    "requests-chart",
+    [rate("hits", "green", "hits"), rate("misses", "amber", "misses", { dash: [6, 3] })],
+    inRates(short, 1),
+  ),
+  new Chart(
+    "backhaul-chart",
+    [
+      rate("from caches", "green", "hit_bytes"),
+      rate("backhaul", "amber", "backhaul_bytes", { dash: [6, 3] }),
+      rate("of it ahead", "blue", "fill_bytes", { dash: [2, 2] }),
+    ],
+    inRates(size, 1000),
+  ),
+  new Chart("fills-chart", [rate("files stored", "blue", "fills")], {
+    ...inRates(short, 1),
+    empty: "No store has reported",
+  }),
+];
+
+export function showTrafficCharts({ traffic }) {
+  for (const chart of trafficCharts) chart.show(traffic);
+}
+
 export function showCharts({ history, overview }) {
   const { moving, crowd, round, requests, misses } = overview;
   const time = Math.max(overview.time + 1, history.at(-1)?.time ?? 0);
@@ -185,6 +228,6 @@ export function showCharts({ history, overview }) {
     Object.keys(CAUSES).filter((cause) => points.some((point) => point.misses[cause])),
   );
   for (const [users, chart] of Object.entries(served))
-    chart.card.hidden = round !== null && !overview[users];
+    chart.card.hidden = Boolean(moving || crowd) && !overview[users];
   for (const chart of charts) chart.show(points);
 }

@@ -6,7 +6,7 @@ const known =
   (format) =>
   (value, ...rest) =>
     value == null ? UNKNOWN : format(value, ...rest);
-const short = (value) => String(Number(value.toPrecision(3)));
+export const short = (value) => String(Number(value.toPrecision(3)));
 
 export const count = known((value) => value.toLocaleString("en"));
 

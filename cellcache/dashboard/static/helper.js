@@ -3,8 +3,11 @@
 import { Question } from "./api.js";
 import { el, figure, fill, gauge, link, parts, stateLabel, stretch, strip } from "./dom.js";
 import { CAUSES, count, duration, percent, plural, size } from "./format.js";
+import { sentence } from "./health.js";
 import { Table } from "./table.js";
+import { storageFigure } from "./traffic.js";
 
+const LISTED_FILES = 1000; // the server searches the others
 const FORMS = { pinned: "whole, for the crowd", whole: "whole", coded: "coded part" };
 
 const page = document.getElementById("helper");
@@ -62,20 +65,31 @@ const routes = new Table(
   { pageSize: 15, empty: "No requests are routed here." },
 );
 
+let shown = null;
+const ask = () => question.ask({ id: shown, limit: LISTED_FILES, search: holdings.search.value.trim() });
+holdings.search.addEventListener("input", ask);
+
 /** Show a helper's page, or with null, leave it. */
 export function openHelper(id) {
   page.hidden = id === null;
-  question.ask(id === null ? null : { id });
-  if (id === null) return;
+  shown = id;
+  if (id === null) return question.ask(null);
   part.body.hidden = part.error.hidden = true;
   holdings.reset();
   routes.reset();
+  ask();
+  fill(part.problems);
   fill(part.state);
   fill(part.name, id);
   part.name.focus();
 }
 
-export const refreshHelper = () => question.repeat();
+export function refreshHelper({ details }) {
+  const own = details.filter(({ helper }) => helper !== null && helper === shown);
+  const notice = ({ detail }) => el("p", { className: "notice bad" }, sentence(detail));
+  fill(part.problems, ...own.map(notice));
+  question.repeat();
+}
 
 function show(helper) {
   part.error.hidden = !helper.error;
@@ -87,7 +101,9 @@ function show(helper) {
 
   const { table, store } = helper;
   const disk = store && !store.filled ? "; still filling" : "";
-  fill(part.holdings, helper.round ? `as of round ${helper.round}${disk}` : "");
+  const files = count(helper.whole_files + helper.coded_files);
+  const cut = helper.is_cut ? `; ${count(LISTED_FILES)} of ${files} are listed, so search` : "";
+  fill(part.holdings, helper.round ? `as of round ${helper.round}${disk}${cut}` : "");
   fill(
     part.routes,
     table && `round ${table.round}`,
@@ -101,9 +117,8 @@ function showTiles(helper) {
   tile(
     part.cache,
     "Cache",
-    size(helper.stored_bytes),
-    `of ${size(helper.cache)}`,
-    helper.stored_bytes / helper.cache,
+    storageFigure(helper),
+    (helper.disk_bytes ?? helper.stored_bytes) / helper.cache,
     [
       plural(helper.whole_files, "whole file"),
       plural(helper.coded_files, "coded part"),
@@ -116,14 +131,13 @@ function showTiles(helper) {
   if (helper.table) {
     const limit = `routed, of ${size(helper.bandwidth)} in ${duration(helper.table.period_seconds)}`;
     const sent = `${size(helper.sent_bytes)} sent in the latest period`;
-    tile(part.bandwidth, "Bandwidth", size(helper.routed_bytes), limit, helper.load, [
+    tile(part.bandwidth, "Bandwidth", figure(size(helper.routed_bytes), limit), helper.load, [
       sent,
       perSlot,
     ]);
   } else {
-    tile(part.bandwidth, "Bandwidth", size(helper.slot_bytes), "a slot to a moving user", 0, [
-      "No crowd is routed here",
-    ]);
+    const rate = figure(size(helper.slot_bytes), "a slot to a moving user");
+    tile(part.bandwidth, "Bandwidth", rate, 0, ["No crowd is routed here"]);
   }
 
   const misses = Object.entries(helper.misses).map(
@@ -133,19 +147,24 @@ function showTiles(helper) {
   tile(
     part.served,
     "Served",
-    percent(helper.served),
-    `of ${plural(helper.requests, "request")}`,
+    figure(percent(helper.served), `of ${plural(helper.requests, "request")}`),
     helper.served,
-    facts,
+    [...facts, ...metered(helper.traffic)],
   );
 }
 
-function tile(node, title, value, caption, share, facts) {
+function metered(traffic) {
+  if (!traffic) return [];
+  const [sent, fetched] = [size(traffic.hit_bytes), size(traffic.upstream_bytes)];
+  return [`Since its own start: ${sent} sent from disk, ${fetched} fetched`];
+}
+
+function tile(node, title, headline, share, facts) {
   const spans = facts.filter(Boolean).map((fact) => el("span", {}, fact));
   fill(
     node,
     el("h2", {}, title),
-    figure(value, caption),
+    headline,
     strip(stretch(share, "moving")),
     el("p", { className: "facts" }, ...spans),
   );

@@ -2,17 +2,10 @@
 
 import { gauge, link, stateLabel } from "./dom.js";
 import { count, percent, size } from "./format.js";
-import { Table } from "./table.js";
+import { helperProblems } from "./health.js";
+import { Table, number } from "./table.js";
 
 const GRAVEST_FIRST = ["offline", "silent", "draining", "online"];
-
-const number = (title, field, format, more) => ({
-  title,
-  value: (row) => row[field],
-  cell: (row) => format(row[field]),
-  numeric: true,
-  ...more,
-});
 
 const table = new Table(
   document.getElementById("helpers"),
@@ -25,12 +18,20 @@ const table = new Table(
     },
     {
       title: "State",
-      value: (row) => GRAVEST_FIRST.indexOf(row.state),
+      value: (row) => GRAVEST_FIRST.indexOf(row.state) - (row.problem ? 1.5 : 0),
       cell: (row) => stateLabel(row.state),
       searched: (row) => row.state,
       first: true,
     },
-    number("Stored", "stored_bytes", size),
+    {
+      title: "Problem",
+      value: (row) => row.problem,
+      cell: (row) => row.problem && stateLabel("offline", row.problem),
+      searched: (row) => row.problem ?? "",
+      optional: true,
+    },
+    number("On disk", "disk_bytes", size, { hint: "What it really stores", optional: true }),
+    number("Planned", "planned_bytes", size, { hint: "What it is to store", optional: true }),
     number("Cache", "cache", size),
     number("Whole", "whole_files", count, { hint: "Files that it holds whole" }),
     number("Coded", "coded_files", count, { hint: "Files that it holds a coded part of" }),
@@ -45,6 +46,7 @@ const table = new Table(
   { pageSize: 10, empty: "No helper has been heard from." },
 );
 
-export function showHelpers({ helpers }) {
-  table.show([...helpers.values()]);
+export function showHelpers({ helpers, details }) {
+  const problems = helperProblems(details);
+  table.show([...helpers.values()].map((row) => ({ ...row, problem: problems.get(row.id) ?? null })));
 }

@@ -1,7 +1,7 @@
 // Holds the state that the server sends, and hands each change to the panels that show it.
 
 import { follow } from "./api.js";
-import { showCharts } from "./charts.js";
+import { showCharts, showTrafficCharts } from "./charts.js";
 import { showHealth } from "./health.js";
 import { openHelper, refreshHelper } from "./helper.js";
 import { showHelpers } from "./helpers.js";
@@ -9,11 +9,15 @@ import { openLookup, refreshLookup } from "./lookup.js";
 import { showMap } from "./map.js";
 import { startTheme } from "./theme.js";
 import { showTopLine } from "./topline.js";
+import { showMissed, showTraffic } from "./traffic.js";
 
 const PANELS = [
-  [showHealth, ["overview"]],
+  [showHealth, ["overview", "details"]],
   [showTopLine, ["overview"]],
-  [showHelpers, ["helpers", "ids"]],
+  [showTraffic, ["overview"]],
+  [showTrafficCharts, ["traffic"]],
+  [showMissed, ["missed"]],
+  [showHelpers, ["helpers", "ids", "details"]],
   [showMap, ["map", "helpers"]],
   [showCharts, ["history", "overview"]],
   [refreshHelper, ["overview", "helpers"]],

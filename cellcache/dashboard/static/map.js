@@ -154,7 +154,7 @@ function showTip(helper) {
   fill(
     part.tip,
     el("strong", {}, row.id),
-    `${row.state}, ${size(row.stored_bytes)} of ${files}${load}`,
+    `${row.state}, ${size(row.disk_bytes ?? row.stored_bytes)} of ${files}${load}`,
   );
   const half = part.tip.offsetWidth / 2;
   const left = Math.max(half, Math.min(x, canvas.clientWidth - half));

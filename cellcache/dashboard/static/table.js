@@ -5,6 +5,15 @@ import { count } from "./format.js";
 
 const collator = new Intl.Collator("en", { numeric: true });
 
+/** Return the column of a row's figure. */
+export const number = (title, field, format, more) => ({
+  title,
+  value: (row) => row[field],
+  cell: (row) => format(row[field]),
+  numeric: true,
+  ...more,
+});
+
 /**
  * A column has a `title`, a `value(row)` to sort by, and a `cell(row)` to show. It may also have:
  *
@@ -75,7 +84,7 @@ export class Table {
       searched.some((column) => column.searched(row).toLowerCase().includes(wanted));
     const { value } = this.sorted;
     const compare = (a, b) =>
-      typeof a === "string" ? collator.compare(a, b) : (a ?? -1) - (b ?? -1);
+      typeof (a ?? b) === "string" ? collator.compare(a ?? "", b ?? "") : (a ?? -1) - (b ?? -1);
     const sign = this.descending ? -1 : 1;
     return this.#rows.filter(matches).sort((a, b) => sign * compare(value(a), value(b)));
   }

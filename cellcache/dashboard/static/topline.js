@@ -16,12 +16,14 @@ const round = parts(document.getElementById("round"));
 export function showTopLine({ overview }) {
   showOnline(overview.helpers);
   showRound(overview.round);
+  const isKnown = Boolean(overview.moving || overview.crowd);
+  const learns = (overview.round?.policy ?? "plan") !== "plan";
   for (const users of ["moving", "crowd"]) {
     const tile = document.getElementById(users);
-    tile.hidden = overview.round !== null && overview[users] === null;
-    showShares(tile, overview[users] ?? {});
+    tile.hidden = isKnown && overview[users] === null;
+    showShares(tile, overview[users] ?? {}, learns && overview.round.policy);
   }
-  const oneKind = overview.round !== null && !(overview.moving && overview.crowd);
+  const oneKind = isKnown && !(overview.moving && overview.crowd);
   document.getElementById("fleet").classList.toggle("one-kind", oneKind);
 }
 
@@ -45,7 +47,8 @@ function showRound(last) {
   );
 }
 
-function showShares(tile, shares) {
+/** Under a `policy` that learns there is no plan, and so the measured share stands alone. */
+function showShares(tile, shares, policy) {
   const marks = Object.keys(MEANINGS).filter((name) => shares[name] != null);
   const fact = (name, label) =>
     el(
@@ -63,9 +66,20 @@ function showShares(tile, shares) {
   const interval = shares.interval?.map((share) => percent(share)).join(" to ");
   const measured = figure(percent(shares.measured), "measured", mark("measured"));
   measured.title = MEANINGS.measured;
+  const heading = tile.querySelector("h2").cloneNode(true);
+  if (policy) {
+    fill(
+      tile,
+      heading,
+      el("div", { className: "figures" }, figure(percent(shares.measured), "measured")),
+      strip(stretch(shares.measured)),
+      el("p", { className: "facts" }, `The policy is ${policy}, which learns from requests`),
+    );
+    return;
+  }
   fill(
     tile,
-    tile.querySelector("h2").cloneNode(true),
+    heading,
     el("div", { className: "figures" }, figure(percent(shares.planned), "planned"), measured),
     strip(stretch(shares.planned), ...marks.map((name) => mark(name, shares[name]))),
     el("p", { className: "facts" }, ...facts, interval && el("span", {}, `sampled: ${interval}`)),
