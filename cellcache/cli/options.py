@@ -38,7 +38,9 @@ Compact = Annotated[
 Broker = Annotated[str | None, _fleet("broker", "mqtt://HOST:PORT or mqtts://HOST:PORT.", "URL")]
 Site = Annotated[str | None, _fleet("site", "The fleet's name on a shared broker.", "NAME")]
 State = Annotated[Path | None, _fleet("state", "Keep state across restarts here.", "DIR")]
-Period = Annotated[float | None, _fleet("period", "Plan this often; 60 by default.", "SECONDS")]
+Period = Annotated[
+    float | None, _fleet("period", "Begin a round this often; 60 by default.", "SECONDS")
+]
 Budget = Annotated[
     str | None,
     _fleet("budget", "Fetch at most this much ahead in a round, fleet-wide, such as 2GB.", "SIZE"),
