@@ -12,6 +12,8 @@ from cellcache.delivery.pacing import Paced
 FILES_A_SECOND = 2000
 """An inventory lists its files, so a larger one is published less often."""
 LONGEST_REST_SECONDS = 20
+LEARNERS_REST_SECONDS = 0.25
+"""Any miss may change a learner's store, and heartbeats must not queue behind its inventories."""
 
 
 class Announcer:
@@ -71,7 +73,8 @@ class Announcer:
             troubles=self._troubles(),
             purged=self._follower.known.purged,
         )
-        self._paced.seconds = min(len(held) / FILES_A_SECOND, LONGEST_REST_SECONDS)
+        rest = min(len(held) / FILES_A_SECOND, LONGEST_REST_SECONDS)
+        self._paced.seconds = max(rest, LEARNERS_REST_SECONDS) if admission.learns else rest
         if inventory != self._inventory:
             self._inventory = inventory
             sync.shell.act(agent.stock(inventory))

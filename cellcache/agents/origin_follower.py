@@ -62,6 +62,13 @@ class OriginFollower:
         if not upstream.base:
             upstream.lead_to(self.known.address, queries=self.known.upstream)
 
+    @property
+    def is_up(self) -> bool:
+        """Whether a client may be sent to the origin. Its will is quicker than a probe."""
+        origin = self._agent.origin
+        has_left = self._shell.linked and origin is not None and not origin.online
+        return self.upstream.is_up and not has_left
+
     def check_lock(self) -> None:
         """Refuse a client, if the origin wants signed links and this helper cannot check them."""
         if self.known.locked and self._links.key is None:

@@ -99,13 +99,13 @@ class Outlet:
         """A client leaves its login behind when it goes to another host."""
         has_login = "Authorization" in request.headers or "Cookie" in request.headers
         is_public = reply.held and not reply.head.variant
-        return self._origin.is_up and (is_public or not has_login)
+        return self._follower.is_up and (is_public or not has_login)
 
     def _check_route(self, exchange: Exchange, sha256: str) -> None:
         """Send a routed user back, if the plan's file is not here as the origin now has it."""
         file, headers = exchange.target.file, exchange.request.headers
         share = self._share(file, sha256)
-        if (share and share.whole) or not self._origin.is_up:
+        if (share and share.whole) or not self._follower.is_up:
             return
         transfer, size = None, self._admission.sizes.get(file)
         if size and exchange.request.method == "GET":
