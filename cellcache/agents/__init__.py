@@ -8,8 +8,10 @@ table, within the helper's rate and bandwidth, and counts them for the next repo
 Under `guided` and `prefetch` there is no allocation to adopt. `learner` then gives `admission`
 other `contents`, `learned_contents`, which the requests change, and reports those requests.
 
-Where the fleet has real content, `store_sync` brings the disk in step with the allocation, and
-`http_server` gives out the bytes that `admission` allows. `host` runs many helpers in one process.
+Where the fleet has real content, `http_server` gives each helper an `outlet`, which sends the bytes
+that `admission` allows. `store_sync` keeps the disk in step with the contents, a file at a time
+through `refiller`, and `announcer` publishes what is there. `origin_follower` knows where misses
+go, and carries out purges. `host` runs many helpers in one process.
 
 A helper knows its own settings and what messages tell it, and never reads the scenario. Messages
 may be lost, repeated or late, so it follows only the newest order and table, answers a repeated
