@@ -14,7 +14,7 @@ from cellcache.config.limits import MAX_BYTES
 from cellcache.config.scenario import Scenario
 from cellcache.config.units import bytes_of, format_size
 from cellcache.inputs.demand import popularity
-from cellcache.inputs.demand.catalogue import Catalogue, content_sizes, numbered
+from cellcache.inputs.demand.catalogue import LearnedCatalogue, content_sizes, numbered
 from cellcache.inputs.demand.crowd import all_demand, logged_crowd, placed_crowd
 from cellcache.inputs.demand.request_logs import read_log
 from cellcache.inputs.options import LearnOptions
@@ -110,7 +110,7 @@ def build(sources: Sources, options: LearnOptions, report: InputReport) -> Scena
                 helpers[name]["popularity"] = local
     else:
         sizes = content or numbered(options.files, options.file_size)
-        catalogue = Catalogue.ranked(sizes, options.zipf_shape, options.zipf_shift)
+        catalogue = LearnedCatalogue.ranked(sizes, options.zipf_shape, options.zipf_shift)
 
     defaults: Fields = {"cache": options.cache, "bandwidth": options.bandwidth}
     if presence:

@@ -13,7 +13,7 @@ from cellcache.config.documents import Document, Model, read_text
 from cellcache.config.errors import InputError, explain
 from cellcache.config.scenario import File, Scenario
 from cellcache.config.units import Size, SizeOrShare, bytes_of, parse_share
-from cellcache.inputs.demand.catalogue import Catalogue, numbered
+from cellcache.inputs.demand.catalogue import LearnedCatalogue, numbered
 
 # tomllib's time and memory grow with the square of a key's parts.
 _DEEP_KEY = re.compile(
@@ -99,7 +99,7 @@ def _fields(toml: _TomlScenario, folder: Path) -> dict[str, Any]:
         fields = {"helpers": [defaults | helper for helper in toml.helpers]}
         if made := toml.catalogue:
             sizes = numbered(made.files, made.file_size)
-            fields |= Catalogue.ranked(sizes, made.zipf_shape, made.zipf_shift).fields()
+            fields |= LearnedCatalogue.ranked(sizes, made.zipf_shape, made.zipf_shift).fields()
         elif toml.files:
             fields["files"] = toml.files
     fields |= toml.model_extra or {}

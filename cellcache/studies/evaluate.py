@@ -11,7 +11,7 @@ from cellcache.planning.mobility.bound.pooled import served_by_pooled_caches
 from cellcache.planning.mobility.problem import MovingUsers
 from cellcache.planning.plan_arrays import PlanArrays
 from cellcache.planning.planner import Options
-from cellcache.planning.routing.causes import Traffic, macro_causes
+from cellcache.planning.routing.causes import CrowdTraffic, macro_causes
 from cellcache.planning.routing.problem import routing_problem
 from cellcache.planning.routing.reduction.guarantees import Guarantee, guarantees
 from cellcache.studies.headline import crowd_totals
@@ -25,7 +25,7 @@ class Evaluation(Figures):
     trace_walks: int | None = None
     """How many walks of the trace that figure rests on."""
     analysis: Analysis | None = None
-    macro_causes: dict[str, Traffic] | None = None
+    macro_causes: dict[str, CrowdTraffic] | None = None
     macro_ratio_at_most: float | None = None
     """Macro bytes over the optimum, as far as range and bandwidth alone prove a limit."""
     guarantees: list[Guarantee] | None = None
@@ -96,7 +96,7 @@ def proven_bounds(scenario: Scenario, evaluation: Evaluation) -> dict[str, float
     return bounds
 
 
-def _unavoidable(scenario: Scenario, causes: dict[str, Traffic]) -> int:
+def _unavoidable(scenario: Scenario, causes: dict[str, CrowdTraffic]) -> int:
     """Return the crowd's bytes that are out of range, or beyond all bandwidth if that is more."""
     bandwidth = sum(helper.bandwidth or 0 for helper in scenario.helpers)
     return max(crowd_totals(scenario)[1] - bandwidth, causes["no_helper_in_range"].bytes)

@@ -7,7 +7,7 @@ from cellcache.config.plan import Figures, Plan
 from cellcache.config.scenario import Scenario
 from cellcache.config.units import format_size
 from cellcache.planning.mobility.analysis import Analysis
-from cellcache.planning.routing.causes import Traffic
+from cellcache.planning.routing.causes import CrowdTraffic
 from cellcache.planning.routing.reduction.guarantees import Guarantee
 from cellcache.studies.evaluate import Evaluation, macro_ratio, proven_bounds
 from cellcache.studies.headline import headline
@@ -74,7 +74,7 @@ def _section_v(analysis: Analysis) -> TextTable:
     )
 
 
-def _causes(causes: dict[str, Traffic]) -> TextTable:
+def _causes(causes: dict[str, CrowdTraffic]) -> TextTable:
     rows = [
         [cause.replace("_", " ").capitalize(), f"{traffic.requests:,}", format_size(traffic.bytes)]
         for cause, traffic in causes.items()

@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Catalogue:
+class LearnedCatalogue:
     """Each file's size in bytes and its weight among requests, by its id."""
 
     sizes: dict[str, int]

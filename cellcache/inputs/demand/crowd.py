@@ -10,7 +10,7 @@ from cellcache.config.errors import InputError
 from cellcache.config.limits import MAX_BYTES, MAX_USERS
 from cellcache.config.scenario import User
 from cellcache.inputs.demand import popularity
-from cellcache.inputs.demand.catalogue import Catalogue
+from cellcache.inputs.demand.catalogue import LearnedCatalogue
 from cellcache.inputs.demand.request_logs import Log
 from cellcache.inputs.options import LearnOptions
 from cellcache.inputs.report import InputReport, counted
@@ -24,7 +24,7 @@ logger = logging.getLogger(__name__)
 def placed_crowd(
     source: Source,
     sites: Sites,
-    catalogue: Catalogue,
+    catalogue: LearnedCatalogue,
     log: Log | None,
     options: LearnOptions,
     report: InputReport,

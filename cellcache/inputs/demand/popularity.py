@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from cellcache.config.errors import InputError
 from cellcache.config.limits import MAX_BYTES, MAX_ENTRIES
-from cellcache.inputs.demand.catalogue import Catalogue
+from cellcache.inputs.demand.catalogue import LearnedCatalogue
 from cellcache.inputs.demand.request_logs import Log
 from cellcache.inputs.options import LearnOptions
 from cellcache.inputs.report import InputReport, counted, some
@@ -49,7 +49,9 @@ def logged_requests(log: Log, users: list[str], report: InputReport) -> list[dic
     return _totals(log, user[client], len(users), whole=True)
 
 
-def drawn_requests(catalogue: Catalogue, users: int, options: LearnOptions) -> list[dict[str, int]]:
+def drawn_requests(
+    catalogue: LearnedCatalogue, users: int, options: LearnOptions
+) -> list[dict[str, int]]:
     """Return requests for each user, drawn from the popularity."""
     if users * options.requests_per_user > MAX_ENTRIES:
         raise InputError(f"--requests-per-user gives more than {MAX_ENTRIES:,} requests in all")

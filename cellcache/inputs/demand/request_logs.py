@@ -9,7 +9,7 @@ import polars as pl
 from cellcache.config.arrays import Ints
 from cellcache.config.errors import InputError
 from cellcache.config.limits import MAX_BYTES, MAX_FILES
-from cellcache.inputs.demand.catalogue import Catalogue
+from cellcache.inputs.demand.catalogue import LearnedCatalogue
 from cellcache.inputs.demand.log_rows import UNSIZED, LogRows
 from cellcache.inputs.demand.ranges import merge_ranges
 from cellcache.inputs.demand.urls import file_ids, paths_in
@@ -28,7 +28,7 @@ class Log:
     """The requests that count, for files of known size."""
 
     name: str
-    catalogue: Catalogue
+    catalogue: LearnedCatalogue
     clients: list[str]
     helpers: list[str]
     requests: pl.DataFrame
@@ -150,7 +150,7 @@ def _in_catalogue(
     content: dict[str, int] | None,
     name: str,
     report: InputReport,
-) -> tuple[pl.DataFrame, Catalogue]:
+) -> tuple[pl.DataFrame, LearnedCatalogue]:
     """Leave out the files of no size. Return the requests, numbered as the catalogue's files."""
     fault = "empty, or of unknown size" if content is None else "not in the folder of content"
     file = requests["file"].to_numpy()
@@ -175,7 +175,7 @@ def _in_catalogue(
     weights = np.bincount(requests["file"], requests["count"], len(content))
     if not weights.any():
         raise InputError(f"{name}: every file that it asks for is {fault}")
-    return requests, Catalogue(content, dict(zip(content, weights.tolist(), strict=True)))
+    return requests, LearnedCatalogue(content, dict(zip(content, weights.tolist(), strict=True)))
 
 
 def _within_span(

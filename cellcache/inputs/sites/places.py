@@ -19,7 +19,7 @@ from cellcache.inputs.options import LearnOptions, TraceOptions
 from cellcache.inputs.report import InputReport, quoted, some
 from cellcache.inputs.sites.geography import LATITUDE, LONGITUDE, SiteMap, read_positions
 from cellcache.inputs.sites.helper_ids import AREAS, HELPER_NAMES, HelperIds, drop_idle_areas
-from cellcache.inputs.tables.archives import DataFrame, File, each_file
+from cellcache.inputs.tables.archives import DataFrame, InputFile, each_file
 from cellcache.inputs.tables.columns import Column, Roles, Table, guess_position
 from cellcache.inputs.tables.ids import Ids, canonical, warn_of_lookalikes
 from cellcache.inputs.tables.opening import Source, open_tables
@@ -154,11 +154,11 @@ def _opened(
         yield table, _columns(table, roles, report)
 
 
-def _the_table(source: Source, files: list[File | DataFrame]) -> File | DataFrame:
+def _the_table(source: Source, files: list[InputFile | DataFrame]) -> InputFile | DataFrame:
     """Of a folder or an archive: its only file, a GTFS feed's stops, or a KMZ file's map."""
     if len(files) == 1:
         return files[0]
-    paths = [file for file in files if isinstance(file, File)]
+    paths = [file for file in files if isinstance(file, InputFile)]
     match [f for f in paths if f.path.name == "stops.txt" or f.path.suffix == ".kml"]:
         case [file]:
             return file

@@ -56,7 +56,7 @@ class _Archive:
 
 
 @dataclass(frozen=True)
-class File:
+class InputFile:
     """A file on disk, or in a zip archive."""
 
     path: Path
@@ -125,9 +125,9 @@ class File:
 
 
 @contextmanager
-def each_file(sources: Sequence[Source]) -> Iterator[list[File | DataFrame]]:
+def each_file(sources: Sequence[Source]) -> Iterator[list[InputFile | DataFrame]]:
     """Replace folders and archives by their files, leaving out any that was already given."""
-    found: dict[object, Sequence[File | DataFrame]] = {}
+    found: dict[object, Sequence[InputFile | DataFrame]] = {}
     with ExitStack() as archives:
         for source in sources:
             if not isinstance(source, str | os.PathLike):
@@ -135,12 +135,12 @@ def each_file(sources: Sequence[Source]) -> Iterator[list[File | DataFrame]]:
                 continue
             for path in _paths(Path(source)):
                 if (real := os.path.realpath(path)) not in found:
-                    found[real] = _members(path, archives) or [File(path)]
+                    found[real] = _members(path, archives) or [InputFile(path)]
         yield [file for files in found.values() for file in files]
 
 
-def name_of(file: File | DataFrame) -> str:
-    return str(file.path) if isinstance(file, File) else "the DataFrame"
+def name_of(file: InputFile | DataFrame) -> str:
+    return str(file.path) if isinstance(file, InputFile) else "the DataFrame"
 
 
 def _paths(path: Path) -> list[Path]:
@@ -150,9 +150,9 @@ def _paths(path: Path) -> list[Path]:
     return [path / name for name in _of_data(f"{path}: the folder", names)]
 
 
-def _members(path: Path, archives: ExitStack) -> list[File]:
+def _members(path: Path, archives: ExitStack) -> list[InputFile]:
     """Return the files in a zip archive, and none for anything else, such as a workbook."""
-    if File(path).signature() not in (b"PK\x03\x04", b"PK\x05\x06"):
+    if InputFile(path).signature() not in (b"PK\x03\x04", b"PK\x05\x06"):
         return []
     try:
         archive = _Archive(path, archives.enter_context(zipfile.ZipFile(path)), path.stat().st_size)
@@ -167,7 +167,7 @@ def _members(path: Path, archives: ExitStack) -> list[File]:
     names = [PurePath(info.filename.replace("\\", "/").lstrip("/")) for info in listed]
     kept = set(_of_data(f"{path}: the zip archive", names))
     members = (pair for pair in zip(names, listed, strict=True) if pair[0] in kept)
-    files = [File(path / name, (archive, info)) for name, info in members]
+    files = [InputFile(path / name, (archive, info)) for name, info in members]
     return sorted(files, key=lambda file: file.path)
 
 

@@ -11,7 +11,7 @@ from cellcache.config.documents import check_expansion
 from cellcache.config.errors import InputError
 from cellcache.inputs.options import TraceOptions
 from cellcache.inputs.report import InputReport
-from cellcache.inputs.tables.archives import DataFrame, File
+from cellcache.inputs.tables.archives import DataFrame, InputFile
 from cellcache.inputs.tables.archives import Source as Source
 from cellcache.inputs.tables.columns import SAMPLE_ROWS, Cells, Roles, Table
 from cellcache.inputs.tables.formats import text_tables
@@ -22,13 +22,13 @@ _BATCH_ROWS = 1_000_000
 
 
 def open_tables(
-    file: File | DataFrame, roles: Roles, options: TraceOptions, report: InputReport
+    file: InputFile | DataFrame, roles: Roles, options: TraceOptions, report: InputReport
 ) -> Iterator[Table]:
     """Yield a file's table. It has no sample if it has no rows.
 
     A log whose fields change on the way is several tables. Read each before asking for the next.
     """
-    if not isinstance(file, File):
+    if not isinstance(file, InputFile):
         frame = file if isinstance(file, pl.DataFrame) else _from_pandas(file)
         yield _typed_table("the DataFrame", frame.lazy())
     elif (signature := file.signature()) == b"PAR1":

@@ -9,7 +9,7 @@ from pathlib import Path
 from cellcache.config import limits
 from cellcache.config.errors import InputError
 from cellcache.inputs.report import InputReport
-from cellcache.inputs.tables.archives import File
+from cellcache.inputs.tables.archives import InputFile
 
 BLOCK_BYTES = 8 * 2**20
 UNDECODED = "\ufffd"
@@ -52,7 +52,7 @@ _NOT_WESTERN = re.compile(
 class Text:
     """A text file, to be read once: in blocks of lines, or whole."""
 
-    def __init__(self, file: File, encoding: str | None, report: InputReport) -> None:
+    def __init__(self, file: InputFile, encoding: str | None, report: InputReport) -> None:
         self.file, self.name, self.report = file, str(file.path), report
         chunks = file.chunks(BLOCK_BYTES)
         first = next(chunks, b"")

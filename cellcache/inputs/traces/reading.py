@@ -16,7 +16,7 @@ from cellcache.inputs.report import InputReport, counted, some
 from cellcache.inputs.sites.geography import SiteMap, read_positions
 from cellcache.inputs.sites.helper_ids import HelperIds, merged
 from cellcache.inputs.sites.places import Sites
-from cellcache.inputs.tables.archives import DataFrame, File, each_file, name_of
+from cellcache.inputs.tables.archives import DataFrame, InputFile, each_file, name_of
 from cellcache.inputs.tables.columns import Column, Table
 from cellcache.inputs.tables.date_formats import NO_TIME
 from cellcache.inputs.tables.ids import NONE, Ids, warn_of_lookalikes
@@ -196,9 +196,11 @@ class _TraceReader:
         return [names[number] for number in order], numbers[merging][helper]
 
 
-def _owners(files: list[File | DataFrame]) -> list[str]:
+def _owners(files: list[InputFile | DataFrame]) -> list[str]:
     """Name the user that each table would stand for: by the file's name, if that is distinct."""
-    paths = [f.path if isinstance(f, File) else Path(f"table {n}") for n, f in enumerate(files, 1)]
+    paths = [
+        f.path if isinstance(f, InputFile) else Path(f"table {n}") for n, f in enumerate(files, 1)
+    ]
     stems = [Path(re.sub(r"\.(gz|bz2|xz|zst)$", "", path.name)).stem for path in paths]
     counts = Counter(stems)
     owners = [stem if counts[stem] == 1 else str(p) for stem, p in zip(stems, paths, strict=True)]

@@ -10,7 +10,7 @@ from cellcache.planning.routing.problem import RoutingProblem
 
 
 @dataclass(frozen=True)
-class Traffic:
+class CrowdTraffic:
     """An amount of traffic, counted both ways."""
 
     requests: int
@@ -19,7 +19,7 @@ class Traffic:
 
 def macro_causes(
     problem: RoutingProblem, cached: Bools | Caches, routes: Ints
-) -> dict[str, Traffic]:
+) -> dict[str, CrowdTraffic]:
     """Split a valid plan's macro traffic by the first thing that each request lacks.
 
     The keys are `no_helper_in_range`, `not_cached_in_range` and `out_of_bandwidth`. The last is
@@ -31,14 +31,14 @@ def macro_causes(
     in_range = np.bincount(row, minlength=len(user)) > 0
     held = np.bincount(row[Caches.of(cached).holds(helper, file[row])], minlength=len(user)) > 0
 
-    def traffic(rows: Bools) -> Traffic:
-        return Traffic(int(count[rows].sum()), int(count[rows] @ size[rows]))
+    def traffic(rows: Bools) -> CrowdTraffic:
+        return CrowdTraffic(int(count[rows].sum()), int(count[rows] @ size[rows]))
 
     servable = traffic(held)
     return {
         "no_helper_in_range": traffic(~in_range),
         "not_cached_in_range": traffic(in_range & ~held),
-        "out_of_bandwidth": Traffic(
+        "out_of_bandwidth": CrowdTraffic(
             servable.requests - int(routes[:, 3].sum()),
             servable.bytes - (problem.total_bytes - problem.macro_bytes(routes)),
         ),

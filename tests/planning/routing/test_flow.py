@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cellcache.planning.routing.causes import Traffic, macro_causes
+from cellcache.planning.routing.causes import CrowdTraffic, macro_causes
 from cellcache.planning.routing.flow import place, route, split_flow
 from cellcache.planning.routing.problem import routing_problem
 from tests.support.crowds import (
@@ -73,7 +73,7 @@ def test_macro_traffic_is_split_by_cause():
     problem = routing_problem(written([2, 3], [(2, 4)], [([], [1, 1]), ([0], [5, 4])]))
     cached = np.array([[True, False]])
     assert macro_causes(problem, cached, route(problem, cached)) == {
-        "no_helper_in_range": Traffic(2, 5),
-        "not_cached_in_range": Traffic(4, 12),
-        "out_of_bandwidth": Traffic(3, 6),
+        "no_helper_in_range": CrowdTraffic(2, 5),
+        "not_cached_in_range": CrowdTraffic(4, 12),
+        "out_of_bandwidth": CrowdTraffic(3, 6),
     }
