@@ -84,7 +84,10 @@ class StoreSync:
             self.is_started, delay = True, FIRST_RETRY_SECONDS
             while True:
                 goal = self._goal()
-                self._note_trouble(trouble := await self._match())
+                trouble = await self._match()
+                if not (trouble or self._unsettled or self._admission.learns):
+                    store.troubles = []  # the plan has come to need no more room
+                self._note_trouble(trouble)
                 with suppress(TimeoutError):
                     async with asyncio.timeout(delay if trouble else None):
                         await self.shell.until(lambda: self._goal() != goal)  # noqa: B023

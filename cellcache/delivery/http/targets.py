@@ -5,7 +5,7 @@ is the decoded path and then the query as it was sent. There, `%`, `?`, a `/` wi
 bytes that are not UTF-8 stay encoded in the path, so that no two files have one id.
 
 Our own parameters travel in the query, or else in a first step of the path, as in
-`/for/user=ann/files/film/index.m3u8`. A player keeps that step for the relative URLs in a playlist.
+`/for/user=hall/files/film/index.m3u8`. A player keeps that step for a playlist's relative URLs.
 """
 
 import re

@@ -2,7 +2,7 @@
 
 `service` starts it. `pages` answers requests, with files from a folder (`delivery.content`) or
 from a web server (`web_content`). `agent` follows the fleet over MQTT and chooses a user's helper,
-among those that `probes` finds answering. `roster` keeps what the scenario says of helpers and
+among those that `probes` finds answering. `directory` keeps what the scenario says of helpers and
 users, and `purges` is the journal from which helpers catch up.
 """
 

@@ -13,8 +13,8 @@ from cellcache.broker.messages.statuses import HelperStatus
 from cellcache.broker.tally import Tally, most_missed, saturated
 from cellcache.broker.topics import Subscription
 from cellcache.delivery.http.meter import Meter
+from cellcache.delivery.origin.directory import HelperDirectory
 from cellcache.delivery.origin.purges import Purges
-from cellcache.delivery.origin.roster import Roster
 from cellcache.delivery.protocol import current_period
 
 log = logging.getLogger(__name__)
@@ -30,7 +30,9 @@ class OriginAgent(Agent):
     only until there is one, so the broker may be away for any length of time.
     """
 
-    def __init__(self, roster: Roster, heartbeat: float, meter: Meter, purges: Purges) -> None:
+    def __init__(
+        self, directory: HelperDirectory, heartbeat: float, meter: Meter, purges: Purges
+    ) -> None:
         self.subscriptions = [
             Subscription(k) for k in (OriginStatus, HelperStatus, Inventory, Routes, Purge)
         ]
@@ -42,7 +44,7 @@ class OriginAgent(Agent):
         """The fields of its status that never change."""
         self.inventories: dict[str, Inventory] = {}
         self.purges = purges
-        self._roster, self._meter = roster, meter
+        self._directory, self._meter = directory, meter
         self._presence = StatusClaim("the origin")
         self._statuses: dict[str, HelperStatus] = {}
         self._heard: dict[str, float] = {}
@@ -74,7 +76,7 @@ class OriginAgent(Agent):
                 if known is None or message.supersedes(
                     known, given_up=not self._is_heard(helper, now)
                 ):
-                    self._roster.admit(helper)
+                    self._directory.admit(helper)
                     self._statuses[helper], self._heard[helper] = message, now
                     if known and known.rank != message.rank:
                         self._faults.pop(helper, None)
@@ -137,7 +139,7 @@ class OriginAgent(Agent):
         They are those in range that pin the file. Failing that, it is the first that may store
         the file as the miss passes through it.
         """
-        near = [h for h in self._roster.in_range.get(user, ()) if self.address_of(h, now)]
+        near = [h for h in self._directory.in_range.get(user, ()) if self.address_of(h, now)]
         if self.facts.get("upstream"):  # the first release knows no queries, and no freshness
             near = [helper for helper in near if self.inventories[helper].traffic is not None]
         holders = [helper for helper in near if file in self._pins[helper]]
@@ -164,7 +166,7 @@ class OriginAgent(Agent):
 
     def note_request(self, user: str | None, file: str, count: int, sent: int, now: float) -> None:
         """Note what the origin sent for a request that no helper could be asked for."""
-        near = self._roster.in_range.get(user or "")
+        near = self._directory.in_range.get(user or "")
         cause: Cause = "not_cached" if near else "out_of_range"
         if near and not any(self._is_heard(h, now) and not self._faults.get(h) for h in near):
             cause = "offline"

@@ -18,7 +18,7 @@ from cellcache.delivery.http.sending import send_body
 from cellcache.delivery.http.server import allow, health_page
 from cellcache.delivery.http.targets import Target, file_url
 from cellcache.delivery.origin.agent import OriginAgent
-from cellcache.delivery.origin.roster import Roster
+from cellcache.delivery.origin.directory import HelperDirectory
 from cellcache.delivery.origin.web_content import WebContent
 from cellcache.delivery.pacing import REPORT_SECONDS, Paced
 from cellcache.delivery.protocol import (
@@ -33,19 +33,19 @@ from cellcache.delivery.protocol import (
 )
 
 
-class Pages:
+class OriginPages:
     """`answer` is the server's handler."""
 
     def __init__(
         self,
         content: Content | WebContent,
-        roster: Roster,
+        directory: HelperDirectory,
         agent: OriginAgent,
         shell: Shell,
         front: Front,
     ) -> None:
         self.reports = Paced(lambda: shell.act(agent.report()), REPORT_SECONDS)
-        self._content, self._roster, self._agent = content, roster, agent
+        self._content, self._directory, self._agent = content, directory, agent
         self._front, self._meter, self._links = front, front.meter, front.links
         self._coder = Worker()  # one stripe at a time, which bounds memory however many fill
         self._posts = {
@@ -128,17 +128,17 @@ class Pages:
             self.reports.soon()
 
     async def _about(self, request: web.BaseRequest) -> web.Response:
-        inquiry, roster = Inquiry.model_validate_json(await request.read()), self._roster
+        inquiry, directory = Inquiry.model_validate_json(await request.read()), self._directory
         self._links.check(inquiry.file, inquiry.link)
-        if unknown := set(inquiry.helpers) - roster.ranges.keys():
+        if unknown := set(inquiry.helpers) - directory.ranges.keys():
             raise InputError(f"the origin's scenario has no helper {min(unknown)!r}")
-        if inquiry.user is not None and inquiry.user not in roster.in_range:
+        if inquiry.user is not None and inquiry.user not in directory.in_range:
             raise InputError(f"the origin's scenario has no user {inquiry.user!r}")
         _, edition, head = await self._content.look_up(inquiry.file)
         now = time.monotonic()
         places = {
             helper: Place(
-                range_number=roster.ranges[helper], address=self._agent.address_of(helper, now)
+                range_number=directory.ranges[helper], address=self._agent.address_of(helper, now)
             )
             for helper in inquiry.helpers
         }
@@ -151,7 +151,7 @@ class Pages:
         self._links.check(edition.file, order.link)
         if (original := await self._content.original(edition)) is None:
             raise web.HTTPPreconditionFailed(text=f"{edition.file!r} has changed")
-        last = edition.layout.coded(max(self._roster.ranges.values()))
+        last = edition.layout.coded(max(self._directory.ranges.values()))
         if not (edition.size and 0 < len(symbols) <= len(last) and symbols.stop <= last.stop):
             raise web.HTTPBadRequest(text="no helper holds those symbols")
         span = range(len(symbols) * edition.layout.symbol_bytes + CHECKSUM_BYTES)

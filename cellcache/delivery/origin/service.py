@@ -17,10 +17,10 @@ from cellcache.delivery.http.links import Links
 from cellcache.delivery.http.meter import AccessLog, Meter
 from cellcache.delivery.http.server import http_server
 from cellcache.delivery.origin.agent import OriginAgent
-from cellcache.delivery.origin.pages import Pages
+from cellcache.delivery.origin.directory import HelperDirectory
+from cellcache.delivery.origin.pages import OriginPages
 from cellcache.delivery.origin.probes import probe_helpers
 from cellcache.delivery.origin.purges import Purges
-from cellcache.delivery.origin.roster import Roster
 from cellcache.delivery.origin.web_content import WebContent, web_content
 from cellcache.delivery.settings import Serving
 
@@ -58,17 +58,17 @@ async def origin(
             )
         else:
             files = Content(Path(content), scenario.files, lenient=True)
-        roster = Roster(scenario, folder)
-        agent = OriginAgent(roster, heartbeat, meter, Purges(folder, files))
+        directory = HelperDirectory(scenario, folder)
+        agent = OriginAgent(directory, heartbeat, meter, Purges(folder, files))
         agent.facts = {"upstream": files.queries, "locked": links.key is not None}
         shell = Shell(agent, connection)
         meter.troubles = lambda: [*files.troubles, *agent.troubles(time.monotonic())]
-        pages = Pages(files, roster, agent, shell, front := Front(meter, links))
+        pages = OriginPages(files, directory, agent, shell, front := Front(meter, links))
         stack.callback(pages.reports.cancel)
         server = http_server(pages.answer, host, port, address, settings)
         agent.address = front.address = await stack.enter_async_context(server)
         services = [shell.run(), probe_helpers(agent, shell, session)]
         services += [access_log.run()] if access_log else []
-        services += [roster.follow(scenario_file)] if scenario_file else []
+        services += [directory.follow(scenario_file)] if scenario_file else []
         async with running(*services):
             yield agent.address

@@ -102,7 +102,7 @@ class WebContent:
             raise InputError(f"the web server has no file {file!r}")
         if not reply.is_file:
             raise Unavailable(f"the web server answers {reply.status} for {file!r}")
-        share = self._store.shares.get(file)
+        share = self._plain_share(file)
         if share is None or not (reply.held or fill):
             raise Unavailable(
                 f"the origin cannot keep {file!r}: its headers forbid it, it is empty, it did not "
@@ -112,7 +112,7 @@ class WebContent:
 
     async def original(self, edition: Edition) -> Original | None:
         """Return the bytes of an edition to make symbols from, if they are here and sound."""
-        share = self._store.get(edition.file)
+        share = self._plain_share(edition.file)
         if share is None or share.edition != edition:
             return None
         original = self._original(share)
@@ -124,6 +124,11 @@ class WebContent:
 
     def purge(self, file: str) -> None:
         self._proxy.purge(file)
+
+    def _plain_share(self, file: str) -> Share | None:
+        """Anyone may ask for symbols, so they are never made of one client's variant."""
+        share = self._store.get(file)
+        return share if share and share.head.suits(CIMultiDict()) else None
 
     def _original(self, share: Share) -> Original:
         try:

@@ -1,6 +1,8 @@
 """RFC 9111, through a helper and the origin to a web server."""
 
 import asyncio
+import hashlib
+import json
 import time
 from email.utils import formatdate
 
@@ -83,19 +85,22 @@ async def test_one_users_answer_never_reaches_another(tmp_path, mosquitto, serve
     async with in_front(tmp_path, mosquitto, server) as s:
         for name, (field, headers) in cases.items():
             server.pages[name] = echo(field, headers)
-            users = ["ann", "bob", "nobody", "ann"]
+            users = ["red", "blue", "nobody", "red"]
             await asyncio.gather(*(as_user(name, field, user) for user in users))
             for user in users:
                 await as_user(name, field, user)
-        assert (await get(f"{s.files}/vary", X_Team="ann")).cache == "hit"
+        assert (await get(f"{s.files}/vary", X_Team="red")).cache == "hit"
+        edition = {"file": "vary", "size": 3, "sha256": hashlib.sha256(b"red").hexdigest()}
+        order = json.dumps({"edition": edition, "start": 0, "stop": 3})
+        assert (await get(f"{s.url}/symbols", "POST", order)).status == 412
 
 
 async def test_a_cookie_that_comes_with_a_304_is_for_one_client(tmp_path, mosquitto, server):
     async with in_front(tmp_path, mosquitto, server) as s:
         server.put("f", b"body", SPENT)
         await get(f"{s.files}/f")
-        server.put("f", b"body", {"Set-Cookie": "id=ann", **HOUR})
-        assert (await get(f"{s.files}/f")).headers["Set-Cookie"] == "id=ann"
+        server.put("f", b"body", {"Set-Cookie": "id=red", **HOUR})
+        assert (await get(f"{s.files}/f")).headers["Set-Cookie"] == "id=red"
         server.put("f", b"body")
         answers = [await get(f"{s.files}/f") for _ in range(2)]
         assert not any("Set-Cookie" in answer.headers for answer in answers)

@@ -8,20 +8,23 @@ import subprocess
 import sys
 import time
 
+import aiohttp
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 import cellcache as api
 from cellcache.agents.origin_follower import KnownOrigin
 from cellcache.broker.messages.delivery import OriginStatus
-from cellcache.broker.messages.requests import MacroObservations
+from cellcache.broker.messages.requests import MacroObservations, Observations
 from cellcache.config.errors import CellcacheError
 from cellcache.delivery import purging
+from cellcache.delivery.cache import upstream
 from cellcache.delivery.http import heads
-from cellcache.delivery.origin import purges, roster
+from cellcache.delivery.origin import directory, purges
 from tests.support.brokers import service, system_program
 from tests.support.commands import cellcache
 from tests.support.delivery import meshed, site, write_content
+from tests.support.releases import running_from
 from tests.support.web_server import WebServer, eventually, get, in_front
 
 
@@ -69,7 +72,7 @@ async def test_a_new_helper_joins_a_running_origin(tmp_path, mosquitto, monkeypa
     async def is_used():
         return await served_by(s) == "new"
 
-    monkeypatch.setattr(roster, "LOOK_SECONDS", 0.02)
+    monkeypatch.setattr(directory, "LOOK_SECONDS", 0.02)
     async with site(tmp_path, mosquitto, {"f": 10}, "a", start=(), origin=False) as s:
         s.scenario.save(path := tmp_path / "scenario.json")
         async with s.origin(scenario_file=path):
@@ -242,3 +245,31 @@ def test_the_journal_and_a_helpers_place_in_it_are_read_in_format_1(tmp_path):
     )
     missed = purges.Purges(tmp_path, None).after(KnownOrigin.read(tmp_path / "known.json").purged)
     assert (missed.latest, missed.files) == (7, ["f"])
+
+
+async def test_a_helper_outlasts_a_frozen_origin_of_the_first_release(
+    tmp_path, mosquitto, monkeypatch, release
+):
+    monkeypatch.setattr(upstream, "PROBE_TIMEOUT", aiohttp.ClientTimeout(total=1))
+    checked = {"Cache_Control": "no-cache"}
+    async with site(tmp_path, mosquitto, {"f": 10}, "a", origin=False) as s:
+        s.scenario.save(scenario := tmp_path / "scenario.json")
+        options = ["--content", s.content, "--port", 0, "--broker", mosquitto.url]
+        with service("origin", scenario, *options, **running_from(release)) as process:
+            s.adopt({"a": {"f": 1}})
+            inventory = await s.inventory("a", lambda i: i.pins and not i.troubles)
+            assert (await get(f"{inventory.address}/files/f", **checked)).cache == "hit"
+            process.send_signal(signal.SIGSTOP)
+            answer = await get(f"{inventory.address}/files/f", **checked)
+            assert answer.body == (s.content / "f").read_bytes()
+            assert answer.cache.startswith("hit; ttl=")
+
+
+async def test_a_player_that_hangs_up_is_charged_little(tmp_path, mosquitto):
+    async with site(tmp_path, mosquitto, {"f": (size := 20_000_000)}, "a") as s:
+        await s.allocate({"a": {"f": 1}})
+        url = f"{(await s.inventory('a')).address}/files/f"
+        async with aiohttp.request("GET", url, headers={"Range": "bytes=0-"}) as answer:
+            await answer.content.readexactly(1000)
+        report = await s.listener.next(Observations, lambda report: report.crowd.served_bytes)
+        assert report.crowd.served_bytes < size / 8

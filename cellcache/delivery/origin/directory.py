@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 LOOK_SECONDS = 1
 
 
-class Roster:
+class HelperDirectory:
     """It grows while the origin runs, so that a new helper needs no restart."""
 
     def __init__(self, scenario: Scenario, folder: Path | None) -> None:
