@@ -68,7 +68,8 @@ def _stationary(watcher: Watcher, user: User, file: str) -> Json:
         why = f"All its requests in a period ({routed:,}) are routed to a whole copy in range."
     elif not serving and "spare" in causes:
         sources = [next(step["helper"] for step in steps if step["cause"] == "spare")]
-        why = "It has no route, but a whole copy in range serves it while spare bandwidth lasts."
+        lead = "A" if _learns(watcher) else "It has no route, but a"
+        why = f"{lead} whole copy in range serves it while spare bandwidth lasts."
     elif serving:
         sources.append("the macro station")
         why = f"Of its {wanted:,} requests in a period, the plan routes {routed:,} to helpers."

@@ -13,11 +13,13 @@ LONGEST_POINT_SECONDS = 60
 MISSED_SECONDS = 600
 MOST_COUNTED_FILES = 5000
 
+_METERED = ("hit_bytes", "fills", "fill_bytes", "backhaul_bytes", "upstream_bytes")
+
 
 class TrafficLog:
     """Adds up what has happened since the dashboard started.
 
-    Hits and misses come from the reports, which cover replayed users too. Fills and backhaul come
+    Hits and misses come from the reports, which cover replayed users too. Bytes and fills come
     from the servers' own meters. A fleet with no real files has none, so its backhaul is worked
     out as `simulate` does: the missed bytes, and those that rounds moved into caches.
     """
@@ -36,8 +38,8 @@ class TrafficLog:
             self._counts.update(
                 hits=outcomes.requests - misses,
                 misses=misses,
-                hit_bytes=outcomes.served_bytes,
-                miss_bytes=outcomes.missed_bytes,
+                served_bytes=outcomes.served_bytes,
+                missed_bytes=outcomes.missed_bytes,
             )
 
     def note_round(self, moved_bytes: int) -> None:
@@ -59,6 +61,7 @@ class TrafficLog:
             self._counts.update(backhaul_bytes=sent, upstream_bytes=new["upstream_bytes"])
         else:
             self._counts.update(
+                hit_bytes=new["hit_bytes"],
                 fills=new["fills"],
                 fill_bytes=new["fill_bytes"],
                 backhaul_bytes=new["upstream_bytes"],
@@ -79,14 +82,14 @@ class TrafficLog:
         return self._figures(self._counts)
 
     def _figures(self, counts: Counter[str]) -> Json:
-        figures: Json = {n: counts[n] for n in ("hits", "misses", "hit_bytes", "miss_bytes")}
+        requests = {"hits": counts["hits"], "misses": counts["misses"]}
         if self._meters:
-            metered = ("fills", "fill_bytes", "backhaul_bytes", "upstream_bytes")
-            return figures | {name: counts[name] for name in metered}
-        return figures | {
+            return requests | {name: counts[name] for name in _METERED}
+        return requests | {
+            "hit_bytes": counts["served_bytes"],
             "fills": None,
             "fill_bytes": counts["moved_bytes"],
-            "backhaul_bytes": counts["miss_bytes"] + counts["moved_bytes"],
+            "backhaul_bytes": counts["missed_bytes"] + counts["moved_bytes"],
             "upstream_bytes": None,
         }
 

@@ -72,6 +72,7 @@ def helper_row(watcher: Watcher, helper: str) -> Json:
     member, bandwidth = watcher.members[helper], watcher.offer(helper, "bandwidth")
     chain = watcher.scenario.mobility if watcher.scenario else None
     outcomes, allocation, inventory = member.outcomes, member.allocation, member.inventory
+    is_routed = watcher.users and not member.learns
     return {
         "id": helper,
         "state": watcher.state(helper),
@@ -82,7 +83,7 @@ def helper_row(watcher: Watcher, helper: str) -> Json:
         "traffic": inventory and inventory.traffic and dict(inventory.traffic),
         "whole_files": member.whole_files,
         "coded_files": len(member.holdings) - member.whole_files,
-        "load": member.routed_bytes / bandwidth if bandwidth and watcher.users else None,
+        "load": member.routed_bytes / bandwidth if bandwidth and is_routed else None,
         "presence": chain.initial.get(helper, 0) if chain else None,
         "requests": outcomes.requests,
         "served": served_share(outcomes.misses.total(), outcomes.requests),
@@ -101,6 +102,7 @@ def helper_page(watcher: Watcher, helper: str, search: str = "", limit: int | No
     listed = {file: member.holdings[file] for file in islice(found, limit)}
     return {
         **helper_row(watcher, helper),
+        "learns": member.learns,
         "round": allocation and allocation.round,
         "seconds": allocation and allocation.seconds,
         "slot_bytes": watcher.offer(helper, "slot_bytes"),

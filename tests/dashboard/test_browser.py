@@ -11,6 +11,7 @@ from playwright.async_api import expect
 
 import cellcache
 from cellcache.agents.host import host_helpers
+from cellcache.broker.messages.delivery import Inventory, OriginStatus, Traffic, Trouble
 from cellcache.broker.messages.requests import Observations, Outcomes
 from cellcache.broker.messages.rounds import Summary
 from cellcache.broker.messages.statuses import HelperStatus
@@ -134,6 +135,30 @@ async def test_each_empty_state_is_named(browser, mosquitto):
         await expect(page.locator("#moving")).to_contain_text("70.0% measured")
         await expect(page.locator("#misses-chart .legend")).to_have_text("incomplete 30.0%")
         await expect(page.locator("#time-chart .legend")).to_have_text("last round 500 ms")
+
+
+async def test_it_names_a_full_disk_and_shows_what_is_really_there(browser, mosquitto):
+    origin = OriginStatus(online=True, session=1, heartbeat_seconds=0.5, address="http://o.test")
+    store = Inventory(
+        helper="h7",
+        session=1,
+        address="http://h7.test",
+        stored_bytes=1_800_000,
+        traffic=Traffic(),
+        troubles=[Trouble(kind="disk_full", detail="cannot write to <b>/data")],
+    )
+    crowd = Outcomes(requests=10, misses={"not_cached": 3})
+    report = Observations(helper="h7", session=1, sequence=1, crowd=crowd, missed={"f9": 3})
+    async with staged(browser, mosquitto, [*committed(CITY, CITY_PLAN), store]) as (page, publish):
+        await expect(page.locator("#notices")).to_contain_text("'h7': cannot write to <b>/data.")
+        first = page.get_by_role("table", name="Helpers").locator("tbody tr").first
+        await expect(first).to_contain_text(re.compile("h7.*Disk full.*1.8 MB.*240 MB"))
+        await expect(page.locator("#fills-chart")).to_contain_text("1.8 MB on disk")
+        publish([report, origin])
+        await expect(page.locator("#requests-chart")).to_contain_text("7 hits, of 10 requests")
+        await expect(page.locator("#requests-chart .legend")).to_contain_text("misses")
+        await expect(column(page, 1, "Most missed files")).to_have_text(["f9"])
+        await expect(page.locator("#notices")).to_contain_text("The origin is silent")
 
 
 async def test_the_page_outlives_its_server(browser, mosquitto):

@@ -206,7 +206,7 @@ const trafficCharts = [
     [
       rate("from caches", "green", "hit_bytes"),
       rate("backhaul", "amber", "backhaul_bytes", { dash: [6, 3] }),
-      rate("of it ahead", "blue", "fill_bytes", { dash: [2, 2] }),
+      rate("ahead", "blue", "fill_bytes", { dash: [2, 2] }),
     ],
     inRates(size, 1000),
   ),

@@ -128,7 +128,12 @@ function showTiles(helper) {
 
   const perSlot =
     helper.slot_bytes !== null && `${size(helper.slot_bytes)} a slot to a moving user`;
-  if (helper.table) {
+  if (helper.learns && helper.table) {
+    const limit = `sent, of ${size(helper.bandwidth)} in ${duration(helper.table.period_seconds)}`;
+    const sent = figure(size(helper.sent_bytes), limit);
+    const share = helper.sent_bytes / helper.bandwidth;
+    tile(part.bandwidth, "Bandwidth", sent, share, ["In the latest period", perSlot]);
+  } else if (helper.table) {
     const limit = `routed, of ${size(helper.bandwidth)} in ${duration(helper.table.period_seconds)}`;
     const sent = `${size(helper.sent_bytes)} sent in the latest period`;
     tile(part.bandwidth, "Bandwidth", figure(size(helper.routed_bytes), limit), helper.load, [

@@ -115,7 +115,7 @@ export class Table {
     });
 
     const range = `${count(start + 1)}–${count(start + shown.length)} of ${count(found.length)}`;
-    fill(this.#range, found.length ? range : this.#rows.length ? "Nothing matches." : this.empty);
+    fill(this.#range, found.length ? range : this.search.value ? "Nothing matches." : this.empty);
     this.#back.hidden = this.#forward.hidden = lastPage === 0;
     this.#back.disabled = this.#page === 0;
     this.#forward.disabled = this.#page === lastPage;
