@@ -13,6 +13,7 @@ from cellcache.planning.policies.exchange import Catchment
 from cellcache.planning.policies.journeys import appetites, movement, ranges
 
 MAX_NEIGHBOURS = 16
+LEAST_OVERLAP = 0.02
 """A helper is told of those that share most of its requests. Others count as holding nothing."""
 MAX_GROUPS = 64
 WALKS_PER_HELPER = 500
@@ -58,8 +59,9 @@ class Catchments:
         for way, share in ways:
             for other, _ in way.stops:
                 shared[other] += share
-        del shared[helper]
-        neighbours = sorted(shared, key=lambda other: -shared[other])[:MAX_NEIGHBOURS]
+        least = LEAST_OVERLAP * shared.pop(helper)
+        close = [other for other, share in shared.items() if share >= least]
+        neighbours = sorted(close, key=lambda other: -shared[other])[:MAX_NEIGHBOURS]
         number = {other: index for index, other in enumerate(neighbours)}
 
         groups: defaultdict[tuple[int, _Stops], list[float]] = defaultdict(lambda: [0.0, 0.0])

@@ -1,6 +1,7 @@
 """What helpers and the coordinator tell each other under `guided` and `prefetch`."""
 
 import zlib
+from collections.abc import Mapping
 from functools import cached_property, lru_cache
 from typing import Annotated, Self
 
@@ -14,7 +15,7 @@ from cellcache.planning.mobility.chain import ALMOST_ONE
 from cellcache.planning.mobility.checks import check, require
 
 PREDICTORS = 7
-"""How many predictions a helper blends: the fleet's, and its own at several half-lives."""
+"""How many predictions a helper blends: see `local_demand`."""
 
 Bytes = Annotated[int, Field(ge=1, le=MAX_BYTES)]
 Count = Annotated[float, Field(ge=0)]
@@ -34,7 +35,7 @@ class Stock(Model):
     keys: Ints
     """(files,) by `key_of`."""
     amounts: Floats
-    """(files,) the bytes held of each."""
+    """(files,) the bytes held of each, times the share of requests that there is bandwidth for."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -43,7 +44,7 @@ class Stock(Model):
         return self
 
     @classmethod
-    def of(cls, held: dict[str, int]) -> "Stock":
+    def of(cls, held: Mapping[str, float]) -> "Stock":
         """Pack the bytes held of each file."""
         keys = np.array(list(map(key_of, held)), np.int64)
         return cls.model_construct(keys=keys, amounts=np.array(list(held.values()), float))
@@ -140,6 +141,8 @@ class Vicinity(Model):
     catchment: Catchment
     stocks: list[Stock]
     """What each neighbour last reported."""
+    seed: int = Field(0, ge=0, lt=2**32)
+    """For its random choices. It differs from its neighbours', and from period to period."""
     allowance: int | None = Field(None, ge=0)
     """The most bytes that the helper may fetch ahead in this period. None is no limit."""
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cellcache.config.arrays import Floats, Ints
 from cellcache.planning.policies.exchange import Forecast
 from cellcache.planning.policies.holdings import Changes, RankedHoldings
 from cellcache.planning.policies.worth import Appraiser, Parts
@@ -13,12 +14,15 @@ PRICE = 0.02
 """While the forecast lasts, a fetched byte must save this many more than the one it replaces."""
 MARGIN = 1.25
 """It must also be worth this many times as much, or noise in the forecast would swap files."""
-CANDIDATE_CACHES = 3
-"""Fills are chosen among the forecast's first files, as many as would fill so many caches."""
-PATIENCE = 3
+CANDIDATE_CACHES = 1.75
+"""Fills are chosen among the forecast's first files, as many as would fill so many caches,
+and one more for each neighbour that a request meets."""
+PATIENCE = 4
 """A helper that expects v visitors a period looks for fills every sqrt(PATIENCE / v) periods.
 So a quiet one spends little on changes that nobody would see."""
 MAX_WISHES = 64
+
+_LOTS = np.random.default_rng(0).random(2**13)  # far quicker than a new generator each time
 
 
 class Fills(NamedTuple):
@@ -40,8 +44,24 @@ def candidates(forecast: Forecast, appraiser: Appraiser, cache_bytes: int) -> di
     first_part = np.minimum(forecast.sizes[:count], appraiser.part_bytes or forecast.sizes[:count])
     # A file that is large beside the cache must not hide all those behind it.
     room = np.minimum(first_part, cache_bytes / 8).cumsum()
-    count = min(count, room.searchsorted(CANDIDATE_CACHES * cache_bytes, "right"))
+    count = min(
+        count, room.searchsorted((CANDIDATE_CACHES + appraiser.company) * cache_bytes, "right")
+    )
     return dict(zip(forecast.files[:count], forecast.sizes[:count].tolist(), strict=True))
+
+
+def hedged(parts: Parts, held: Ints, most: Floats, appraiser: Appraiser, seed: int) -> Parts:
+    """Return worths that allow for what the neighbours may be doing at the same moment.
+
+    Were all to trust the last reports, all would fetch the file that none has, and drop the one
+    that all have, again and again. So a helper trusts them for only some of the files, drawn by
+    lot so that it is likely to be the only one to. For the others it expects the worst: that the
+    neighbours drop what it holds, and fetch what it lacks.
+    """
+    lots = _LOTS.take(np.arange(len(held)) + seed % len(_LOTS), mode="wrap")
+    is_trusted = lots < 1 / (1 + appraiser.company)
+    cautious = np.where(parts.ends[:-1] < held, most, parts.worth * appraiser.solitude)
+    return Parts(parts.ends, np.where(is_trusted, parts.worth, cautious))
 
 
 def fill(
@@ -52,7 +72,7 @@ def fill(
     allowance: int | None,
 ) -> Fills:
     """Take in the best parts of `files` first. `holdings` must have just been ranked."""
-    held = np.array([holdings.held.get(file, 0) for file in files])
+    held = holdings.amounts(len(files))
     gains = parts.worth / MARGIN - _price(forecast)
     fits = parts.ends[1:] - held <= holdings.free
     is_new = parts.ends[1:] > np.maximum(held, parts.ends[:-1])

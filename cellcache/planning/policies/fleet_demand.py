@@ -19,12 +19,11 @@ from cellcache.planning.policies.exchange import Bytes, Count
 HALF_LIVES = 3.0 ** np.arange(-1, 9)
 """In periods."""
 MAX_TRACKED_FILES = 100_000
-EVIDENCE_PERIODS = 20
+EVIDENCE_PERIODS = 5
 EVIDENCE_REQUESTS = 2000
 """The weights rest on about so many of the latest periods, or on so many requests if more."""
-ITER = 3
 FLOOR = 1e-5
-YOUNG = 1
+"""A request to which the blend gave less than this share counts as not foreseen."""
 
 _Counts = Annotated[list[Count], Field(min_length=len(HALF_LIVES), max_length=len(HALF_LIVES))]
 
@@ -110,7 +109,7 @@ class FleetDemand:
         counts = self._counts.astype(np.float32)
         decays = (np.log(0.5) / HALF_LIVES).astype(np.float32)[:, None]
         grown = -np.expm1(np.maximum(decays * self._ages.astype(np.float32), -20))
-        self._predictions = np.vstack([counts, counts / grown if YOUNG else counts])
+        self._predictions = np.vstack([counts, counts / grown])
         """(2 * half-lives, files) in proportion to the requests to come."""
         self._totals = np.maximum(self._predictions.sum(axis=1), 1e-20, dtype=float)
 
@@ -120,11 +119,9 @@ class FleetDemand:
     def _score(self, rows: Ints, counts: Floats) -> None:
         foreseen = self._predictions[:, rows] / self._totals[:, None]
         keep = max(1 - 1 / EVIDENCE_PERIODS, np.exp(-counts.sum() / EVIDENCE_REQUESTS))
-        earlier = keep * self._evidence
-        for _ in range(ITER):
-            weights = self._weights()
-            credit = weights * (foreseen @ (counts / (weights @ foreseen + FLOOR)))
-            self._evidence = earlier + credit
+        weights = self._weights()
+        credit = weights * (foreseen @ (counts / (weights @ foreseen + FLOOR)))
+        self._evidence = keep * self._evidence + credit
 
     def _admit(self, files: list[str]) -> None:
         if files:

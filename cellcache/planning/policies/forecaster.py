@@ -5,6 +5,7 @@ helper, and what the neighbours hold, and the helper decides.
 """
 
 import math
+import zlib
 from collections import Counter
 from typing import Literal
 
@@ -16,7 +17,6 @@ from cellcache.planning.policies.allowances import allowances
 from cellcache.planning.policies.catchments import Catchments
 from cellcache.planning.policies.exchange import (
     NO_STOCK,
-    PREDICTORS,
     Blend,
     Catchment,
     DemandReport,
@@ -24,8 +24,10 @@ from cellcache.planning.policies.exchange import (
     Stock,
     Vicinity,
     alone,
+    key_of,
 )
 from cellcache.planning.policies.fleet_demand import MAX_TRACKED_FILES, FleetCounts, FleetDemand
+from cellcache.planning.policies.local_demand import FIRST_BLEND
 
 PUBLISHED_CACHES = 16
 """The forecast stops at the files that would fill so many of the largest cache."""
@@ -34,7 +36,7 @@ TRAFFIC_REQUESTS = 200
 DRIFT = 0.1
 """Catchments are cut again once this share of the requests begins at other helpers."""
 BLEND_REQUESTS = 1000
-OWN = 0.003
+"""The helpers' mean weights rest on about so many of the latest requests."""
 
 
 class ForecasterState(Model):
@@ -59,15 +61,15 @@ class Forecaster:
         self._period, self._published = period_seconds, published
         self._demand = FleetDemand(period_seconds, state.counts if state else None)
         self._starts = dict(state.starts) if state else {}  # the faded requests begun at each
-        self._blend = (
-            np.array(state.blend) if state else np.array([0.8, 0.3] + [OWN] * (PREDICTORS - 2))
-        )
+        self._blend = np.array(state.blend) if state else np.array(FIRST_BLEND)
         # Since the last close.
         self._requests: dict[str, tuple[int, int]] = {}
         self._begun: Counter[str] = Counter()
         self._reports: dict[str, DemandReport] = {}  # each helper's latest
         # As of the last close.
-        self._time, self._period_requests, self._unsurveyed = 0.0, 0, 0
+        self._time = 0.0
+        self._busy_periods = self._period_requests = 0  # those with requests, and the latest's
+        self._unsurveyed = 0  # the requests since `_traffic` was checked
         self._stocks: dict[str, Stock] = {}
         self._allowances: dict[str, int] | None = None
         # From the scenario.
@@ -129,6 +131,7 @@ class Forecaster:
             time=self._time,
             catchment=catchment,
             stocks=[self._stocks.get(neighbour, NO_STOCK) for neighbour in neighbours],
+            seed=zlib.crc32(str(self._busy_periods).encode(), key_of(helper)),
             allowance=None if self._allowances is None else self._allowances.get(helper, 0),
         )
 
@@ -144,6 +147,7 @@ class Forecaster:
         if len(order) > self._published:
             order = np.argpartition(-shares, self._published)[: self._published]
         order = order[np.argsort(-shares[order], kind="stable")]
+        # A file that is large beside a cache must not hide all those behind it.
         useful = np.minimum(demand.sizes[order], self._published_bytes / PUBLISHED_CACHES**2)
         order = order[useful.cumsum() <= self._published_bytes]
         half_life, requests = demand.half_life()
@@ -168,12 +172,13 @@ class Forecaster:
         mean = np.array(list(begun.values()), float) @ blends / total
         self._blend += (mean - self._blend) * -math.expm1(-total / BLEND_REQUESTS)
         self._period_requests = total
+        self._busy_periods += 1
         for helper, count in begun.items():
             self._starts[helper] = self._starts.get(helper, 0) + count
         self._unsurveyed += total
         if self._unsurveyed < 5 * len(self._reports):
             return
-        keep = math.exp(-self._unsurveyed / (TRAFFIC_REQUESTS * len(self._reports)))
+        keep = min(1, TRAFFIC_REQUESTS * len(self._reports) / sum(self._starts.values()))
         self._starts = {helper: count * keep for helper, count in self._starts.items()}
         self._unsurveyed = 0
         shares, before = self._shares_of_starts(), self._traffic

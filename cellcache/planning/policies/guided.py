@@ -12,27 +12,25 @@ from typing import Literal
 
 import numpy as np
 
+from cellcache.config.arrays import Floats
 from cellcache.config.documents import Model
 from cellcache.planning.policies import fills
 from cellcache.planning.policies.cache import Cache
 from cellcache.planning.policies.exchange import (
-    NO_STOCK,
     Bytes,
     DemandReport,
     Forecast,
-    Stock,
     Vicinity,
     alone,
 )
 from cellcache.planning.policies.holdings import Changes, RankedHoldings
 from cellcache.planning.policies.local_demand import LocalCounts, LocalDemand
+from cellcache.planning.policies.reporter import Reporter
 from cellcache.planning.policies.worth import Appraiser, Parts
 
 FORECAST_PERIODS = 3
 """A forecast that is older than this is ignored: the coordinator has gone."""
-MAX_REPORTED_FILES = 20_000
-MAX_STOCK_FILES = 2048
-RANKINGS = 8
+RANKINGS = 5
 """What is held is ranked again once the misses since are this part of its files."""
 
 
@@ -60,9 +58,7 @@ class GuidedCache(Cache):
         self._misses = math.inf  # since the last ranking
         self._on_trial: deque[tuple[float, str]] = deque()  # stored since, by forecast
         self._filled = -math.inf  # the time of the last vicinity that was looked at for fills
-        self._wishes: list[tuple[float, int]] = []
-        self._requests: dict[str, tuple[int, int]] = {}  # since the last report
-        self._stock, self._reported = NO_STOCK, -1  # the last report's, and its version
+        self._reporter = Reporter(self._holdings)
         self._forecast: Forecast | None = None
         self._expiry = math.inf  # the forecast's
         self._vicinity: Vicinity | None = None
@@ -75,7 +71,7 @@ class GuidedCache(Cache):
     @property
     def has_news(self) -> bool:
         """Whether a report would say anything that the last did not."""
-        return bool(self._requests or self._wishes) or self._reported != self._holdings.version
+        return self._reporter.has_news
 
     def size(self, file: str) -> int:
         """Return the whole size of a file that is held."""
@@ -87,10 +83,7 @@ class GuidedCache(Cache):
             self._forget_fleet()
         for _ in range(count if count < 100 else 100):  # more at once would teach no more
             self._count(file)
-        if file in self._requests:
-            self._requests[file] = size, self._requests[file][1] + count
-        elif count and len(self._requests) < MAX_REPORTED_FILES:
-            self._requests[file] = size, count
+        self._reporter.count(file, size, count)
 
     def hit(self, file: str, size: int, now: float) -> None:
         """Note that a request that began elsewhere was given some of a file."""
@@ -107,11 +100,13 @@ class GuidedCache(Cache):
             holdings.drop(file)
             changes[file] = 0
         if not (lacking := size - self.held.get(file, 0)):
+            # A moving user may have left too soon. A crowd's was refused.
+            self._reporter.refusals += not self._appraiser.catchment.slot_bytes
             return changes
         if lacking <= holdings.free:
             return holdings.grow(file, size, size, 0)
-        if self._misses * RANKINGS >= len(self.held) or holdings.least_worth is None:
-            self._rank(holdings.sizes)
+        if self._misses >= len(self.held) / RANKINGS or holdings.least_worth is None:
+            self._rank()
         # The forecast now says whether the files that were let in on little evidence have a future.
         while self._on_trial and self._on_trial[0][0] != self._expiry:
             if (tried := self._on_trial.popleft()[1]) in self.held:
@@ -131,17 +126,20 @@ class GuidedCache(Cache):
         if forecast is None or vicinity is None or now > self._expiry:
             return {}
         waited = vicinity.time - self._filled
-        is_granted = self._wishes and vicinity.allowance and waited
+        is_granted = self._reporter.wishes and vicinity.allowance and waited
         if not (is_granted or fills.is_due(forecast, self._appraiser, waited)):
             return {}
-        self._filled, self._wishes = vicinity.time, []
+        self._filled, self._reporter.wishes = vicinity.time, []
         offered = fills.candidates(forecast, self._appraiser, self.cache_bytes)
         if all(self.held.get(file) == size for file, size in offered.items()):
             return {}
         sizes = holdings.sizes | offered | holdings.sizes  # held files first, at their own sizes
-        parts = self._rank(sizes)
-        assert parts is not None
-        changes, fetched, self._wishes = fills.fill(
+        parts, most = self._value_all(sizes)
+        parts = fills.hedged(
+            parts, holdings.amounts(len(sizes)), most, self._appraiser, vicinity.seed
+        )
+        self._rank(parts)
+        changes, fetched, self._reporter.wishes = fills.fill(
             holdings, list(sizes), parts, forecast, vicinity.allowance
         )
         self.fill_bytes += fetched
@@ -162,7 +160,7 @@ class GuidedCache(Cache):
         self._holdings.free += cache_bytes - self.cache_bytes
         self.cache_bytes = cache_bytes
         if self._holdings.free < 0:
-            self._rank(self._holdings.sizes)
+            self._rank()
         return self._holdings.make_room(0, math.inf) or {}
 
     def follow(self, forecast: Forecast) -> None:
@@ -181,16 +179,7 @@ class GuidedCache(Cache):
 
     def report(self, now: float) -> DemandReport:
         """Tell of the requests since the last report, and of what is held."""
-        if self._reported != self._holdings.version:
-            held = self.held
-            if len(held) > MAX_STOCK_FILES:
-                files = sorted(held, key=lambda file: -self._demand.fleet_shares.get(file, 0))
-                held = {file: held[file] for file in files[:MAX_STOCK_FILES]}
-            self._stock, self._reported = Stock.of(held), self._holdings.version
-        requests, self._requests = self._requests, {}
-        return DemandReport.model_construct(
-            requests=requests, stock=self._stock, blend=self._demand.blend, wishes=self._wishes
-        )
+        return self._reporter.report(self._demand.blend, self._demand.fleet_shares)
 
     def state(self) -> CacheState:
         """Return what should survive a restart."""
@@ -212,15 +201,15 @@ class GuidedCache(Cache):
         fleet = self._demand.fleet_shares.get(file, 0.0)
         return self._appraiser.of_one(file, size, self._demand.share(file), fleet)
 
-    def _rank(self, sizes: dict[str, int]) -> Parts | None:
-        """Value some files, of which the first are those held, and rank the held ones."""
-        self._demand.reweigh()
-        if not sizes:
-            return None
+    def _value_all(self, sizes: dict[str, int]) -> tuple[Parts, Floats]:
+        """Return the parts of some files, and the most that each file could be worth."""
         files = list(sizes)
         local, fleet = self._demand.shares(files)
         parts = self._appraiser.of_many(files, np.array(list(sizes.values())), local, fleet)
-        self._holdings.rank(parts)
+        return parts, self._appraiser.at_most(local, fleet)
+
+    def _rank(self, parts: Parts | None = None) -> None:
+        if self.held:
+            self._holdings.rank(parts or self._value_all(self._holdings.sizes)[0])
         self._misses = 0
         self._on_trial.clear()
-        return parts

@@ -4,6 +4,7 @@ from bisect import insort
 
 import numpy as np
 
+from cellcache.config.arrays import Ints
 from cellcache.planning.policies.worth import Parts
 
 Changes = dict[str, int]
@@ -38,10 +39,16 @@ class RankedHoldings:
             del self.held[file], self.sizes[file]
         self.version += 1
 
+    def amounts(self, files: int) -> Ints:
+        """Return the bytes held of so many files, of which those that are held come first."""
+        amounts = np.zeros(files, np.int64)
+        amounts[: len(self.held)] = list(self.held.values())
+        return amounts
+
     def rank(self, parts: Parts) -> None:
         """Rank what is held, whose files are the first of `parts`."""
-        files, amounts = list(self.held), np.array(list(self.held.values()))
-        ends = parts.ends[:, : len(files)]
+        files, ends = list(self.held), parts.ends
+        amounts = self.amounts(ends.shape[1])
         part, column = np.nonzero(ends[:-1] < np.minimum(amounts, ends[1:]))
         order = np.argsort(-parts.worth[part, column], kind="stable")
         part, column = part[order], column[order]

@@ -37,7 +37,13 @@ class Appraiser:
         """What the neighbours held when the period began."""
         self.reach = float(catchment.shares.sum())
         """The share of the fleet's requests that can come here."""
+        shares, met = catchment.shares.sum(axis=0) / (self.reach or 1), catchment.stops.sum(axis=1)
+        self.company = float(shares @ met)
+        """The neighbours that such a request meets, on average."""
+        self.solitude = float(shares @ (met == 0))
+        """The share of them that meets none."""
         self.part_bytes = catchment.slot_bytes if coded else 0
+        self._reaches = catchment.shares.sum(axis=1).tolist()
         self._most = int(catchment.own_bytes.max())
         self._small = float(np.append(catchment.own_bytes, catchment.stop_bytes).min())
         self._stops = catchment.stops.astype(float)
@@ -49,6 +55,11 @@ class Appraiser:
         worth = uses[:, 0] * local + uses[:, 1] * fleet
         # Rounding must not put a later part ahead of an earlier one.
         return Parts(ends, np.minimum.accumulate(worth) if len(worth) > 1 else worth)
+
+    def at_most(self, local: Floats, fleet: Floats) -> Floats:
+        """Return what the first byte of each file would be worth if no neighbour held any."""
+        worth: Floats = self._reaches[0] * local + self._reaches[1] * fleet
+        return worth
 
     def of_one(self, file: str, size: int, local: float, fleet: float) -> list[tuple[int, float]]:
         """Return the end and the worth of each part of one file. This runs at every miss."""
