@@ -10,10 +10,12 @@ from cellcache.planning.policies.exchange import Forecast
 from cellcache.planning.policies.holdings import Changes, RankedHoldings
 from cellcache.planning.policies.worth import Appraiser, Parts
 
-PRICE = 0.02
-"""While the forecast lasts, a fetched byte must save this many more than the one it replaces."""
-MARGIN = 1.25
-"""It must also be worth this many times as much, or noise in the forecast would swap files."""
+MARGIN = 2
+"""A fill's worth is divided by this. The best of many uncertain forecasts is likely too high, and
+without a wide margin that noise swaps files back and forth."""
+PRICE = 0.005
+"""Even so, a fetched byte must save this many more than the one that it replaces, while the
+forecast lasts. Otherwise helpers that almost nobody passes would follow every change."""
 CANDIDATE_CACHES = 1.75
 """Fills are chosen among the forecast's first files, as many as would fill so many caches,
 and one more for each neighbour that a request meets."""

@@ -9,7 +9,7 @@ from cellcache.planning.policies import fleet_demand
 from cellcache.planning.policies.allowances import allowances
 from cellcache.planning.policies.exchange import PREDICTORS, DemandReport, Stock, key_of
 from cellcache.planning.policies.forecaster import Forecaster, ForecasterState
-from tests.support.policies import ring, zipf
+from tests.support.policies import news, ring, zipf
 
 
 def report(files=(), held=None):
@@ -34,8 +34,13 @@ def changing(periods, every):
 
 
 def test_the_half_life_follows_the_rate_of_change():
-    found = [fed(Forecaster(60), changing(200, n)).half_life_seconds / 60 for n in (4, 25, 200)]
-    assert 1.3 * found[0] < found[1] < 25 < found[2]
+    found = []
+    for lifetime in (120, 900, 6000):
+        times, files = news(20_000, 12_000, (lifetime, lifetime))
+        periods = np.split(files, np.flatnonzero(np.diff(times // 60)) + 1)
+        found.append(fed(Forecaster(60), map(list, periods)).half_life_seconds)
+        assert found[-1] < lifetime
+    assert 2 * found[0] < found[1] < found[2] / 2
 
 
 def test_steady_demand_is_forecast_as_it_is():
