@@ -19,7 +19,7 @@ from cellcache.planning.policies.exchange import Bytes, Count
 HALF_LIVES = 3.0 ** np.arange(-1, 9)
 """In periods."""
 MAX_TRACKED_FILES = 100_000
-EVIDENCE_PERIODS = 5
+EVIDENCE_PERIODS = 2
 EVIDENCE_REQUESTS = 2000
 """The weights rest on about so many of the latest periods, or on so many requests if more."""
 FLOOR = 1e-5
@@ -51,7 +51,7 @@ class FleetDemand:
         self._counts = counts.reshape(len(known), len(HALF_LIVES)).T.copy()
         """(half-lives, files)"""
         self._time = saved.time if saved else None
-        self._evidence = np.ravel(saved.evidence) if saved else np.ones(2 * len(HALF_LIVES))
+        self._evidence = np.ravel(saved.evidence) if saved else np.tile(HALF_LIVES**-0.25, 2)
         """The requests that each prediction is credited with having foreseen."""
         self._predict()
 
@@ -119,9 +119,11 @@ class FleetDemand:
     def _score(self, rows: Ints, counts: Floats) -> None:
         foreseen = self._predictions[:, rows] / self._totals[:, None]
         keep = max(1 - 1 / EVIDENCE_PERIODS, np.exp(-counts.sum() / EVIDENCE_REQUESTS))
-        weights = self._weights()
-        credit = weights * (foreseen @ (counts / (weights @ foreseen + FLOOR)))
-        self._evidence = keep * self._evidence + credit
+        earlier = keep * self._evidence
+        for _ in range(4):
+            weights = self._weights()
+            credit = weights * (foreseen @ (counts / (weights @ foreseen + FLOOR)))
+            self._evidence = earlier + credit
 
     def _admit(self, files: list[str]) -> None:
         if files:

@@ -33,10 +33,11 @@ PRIOR_REQUESTS = 50
 """The fleet's mean weights count as so many requests."""
 FLOOR = 1e-4
 """A request to which the blend gave less than this share counts as not foreseen."""
-DOUBT = 2
-"""A helper's own counts are few, and so noisy. To keep any weight they must foresee this many
-times as much as the other predictions do."""
-LEAST_TASTE = 0.04
+DOUBT = np.array([1, 1, 2, 2, 2])
+"""To keep any weight, a count must foresee this many times as much as the forecast. Long ones
+would otherwise live on rare files that the forecast leaves out, and add noise to all the rest."""
+LEAST_OWN_WEIGHT = 0.1
+"""Counts with less weight than this, together, would add only noise and work."""
 SHORT_MEMORY = 4
 """Fresh requests keep their full weight if the forecast rests on at most so many periods. They
 speak only until the next forecast, and the file that they push out may have had longer to live."""
@@ -44,8 +45,8 @@ BURST_DEVIATIONS = 1.5
 """Whatever the weights, a file gets its share of the fresh requests less so many standard
 deviations. So a burst is followed even where there has never been one."""
 
-FIRST_BLEND = [0.8, 0.3, *[0.003] * len(HALF_LIVES)]
-"""Where a fleet starts. A weight that is needed grows much faster than an idle one falls."""
+FIRST_BLEND = [0.6, 0.2, 0.05, 0.1, 0.003, 0.003, 0.003]
+"""The weights with which a fleet starts."""
 
 _FADING = 0.5 ** (1 / HALF_LIVES)
 _FADES: list[float] = _FADING.tolist()
@@ -77,7 +78,8 @@ class LocalDemand:
         self._batch: list[float] = []  # of each request not yet scored: see `count`
         self._forecast: Forecast | None = None
         self._scales: Floats
-        self._has_taste: bool
+        self.own_weight: float
+        """The weight of the counts together, or 0 if the forecast leaves them nothing to add."""
         self.follow(None)
         self._weigh()
 
@@ -108,7 +110,7 @@ class LocalDemand:
     def share(self, file: str) -> float:
         """Return the probability that the next request here is for a file."""
         fresh = self._fresh.get(file, 0)
-        counts = self._counts(file) if self._has_taste else _NEVER
+        counts = self._counts(file) if self.own_weight else _NEVER
         predictions = self.fleet_shares.get(file, 0.0), fresh * self._per_fresh, *counts
         blended: float = sum(map(mul, self._scales.tolist(), predictions))
         return max(blended, float(self._burst(fresh)))
@@ -117,7 +119,7 @@ class LocalDemand:
         """Return `share` for many files, and their shares in the fleet's forecast."""
         fleet = np.array([self.fleet_shares.get(file, 0.0) for file in files])
         shares: Floats = self._scales[0] * fleet
-        if self._has_taste:
+        if self.own_weight:
             shares += self._by_counts(files)
         if self._fresh:
             fresh = np.array([self._fresh.get(file, 0) for file in files])
@@ -178,8 +180,8 @@ class LocalDemand:
         weights = np.minimum((credit + prior) / (chances + PRIOR_REQUESTS), 1)
         self.blend: list[float] = weights.tolist()
         """The weight of each prediction."""
-        # Most fleets have no local taste. They are spared the noise of the counts, and the work.
-        self._has_taste = not self._forecast or sum(self.blend[2:]) > LEAST_TASTE
+        own = sum(self.blend[2:])
+        self.own_weight = own if own > LEAST_OWN_WEIGHT or not self._forecast else 0.0
         weights[2:] *= (1 / _FADING - 1) / (1 - _FADING ** max(self._requests, 1))
         self._scales = weights  # a count's is over the total of all files' counts
 

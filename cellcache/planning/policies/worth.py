@@ -35,6 +35,8 @@ class Appraiser:
         self.catchment = catchment
         self.stocks: Sequence[Stock] = []
         """What the neighbours held when the period began."""
+        self.trust = 1.0
+        """The share of that on which the helper still counts."""
         self.reach = float(catchment.shares.sum())
         """The share of the fleet's requests that can come here."""
         shares, met = catchment.shares.sum(axis=0) / (self.reach or 1), catchment.stops.sum(axis=1)
@@ -64,7 +66,7 @@ class Appraiser:
     def of_one(self, file: str, size: int, local: float, fleet: float) -> list[tuple[int, float]]:
         """Return the end and the worth of each part of one file. This runs at every miss."""
         key = key_of(file)
-        stocked = [stock.amount_of.get(key, 0.0) for stock in self.stocks]
+        stocked = [self.trust * stock.amount_of.get(key, 0.0) for stock in self.stocks]
         # Files that fit in any slot differ only in who holds them.
         unit = size if size <= self._small else 1
         case = (size // unit, *[amount / unit for amount in stocked])
@@ -107,5 +109,5 @@ class Appraiser:
             holder = np.arange(len(self.stocks)).repeat([len(stock.keys) for stock in self.stocks])
             column = order.take(wanted.take(order).searchsorted(keys), mode="clip")
             found = wanted.take(column) == keys
-            stocked[holder[found], column[found]] = amounts[found]
+            stocked[holder[found], column[found]] = self.trust * amounts[found]
         return stocked

@@ -59,6 +59,18 @@ def test_with_the_coordinator_gone_it_is_a_good_ordinary_cache(log):
     assert "old" not in cache.held
 
 
+def test_demand_that_changes_within_a_period_is_still_served_better_than_by_lru():
+    scenario = ring(2, 4, deadline=2, staying=0.5)
+    load = workload(scenario, news(2000, 2000, (100, 600))[1], [1] * 20)
+    assert played(scenario, load, 400)[0] < peer_misses("LRU", scenario, load).mean()
+
+
+def test_neighbours_count_on_a_helper_only_as_far_as_its_bandwidth_goes():
+    scenario = hall([[0, 1]], 50, bandwidth=30)
+    [cache, _] = played(scenario, workload(scenario, [0] * 20, [10]), 10)[2]
+    assert cache.report(20).stock.amounts.tolist() == [3]
+
+
 def test_a_helper_follows_its_own_requests_within_a_period():
     scenario, files = ring(1, 10), list(range(10)) * 200 + [10] * 100
     load = workload(scenario, files, [1] * 11)
