@@ -19,7 +19,7 @@ from cellcache.planning.policies.exchange import Bytes, Count
 HALF_LIVES = 3.0 ** np.arange(-1, 9)
 """In periods."""
 MAX_TRACKED_FILES = 100_000
-EVIDENCE_PERIODS = 2
+EVIDENCE_PERIODS = 5
 EVIDENCE_REQUESTS = 2000
 """The weights rest on about so many of the latest periods, or on so many requests if more."""
 FLOOR = 1e-5
@@ -51,7 +51,7 @@ class FleetDemand:
         self._counts = counts.reshape(len(known), len(HALF_LIVES)).T.copy()
         """(half-lives, files)"""
         self._time = saved.time if saved else None
-        self._evidence = np.ravel(saved.evidence) if saved else np.tile(HALF_LIVES**-0.25, 2)
+        self._evidence = np.ravel(saved.evidence) if saved else np.ones(2 * len(HALF_LIVES))
         """The requests that each prediction is credited with having foreseen."""
         self._predict()
 
@@ -91,7 +91,9 @@ class FleetDemand:
     def half_life(self) -> tuple[float, float]:
         """Return the blend's median half-life in seconds, and all files' count at that one."""
         weights = self._weights().reshape(2, -1).sum(axis=0)
-        scales = np.log(HALF_LIVES * self._period), np.log1p(self._totals[: len(weights)])
+        # The data cannot tell apart half-lives that are longer than they are.
+        half_lives = np.minimum(HALF_LIVES, self._ages.max(initial=1)) * self._period
+        scales = np.log(half_lives), np.log1p(self._totals[: len(weights)])
         seconds, requests = (np.interp(0.5, weights.cumsum() - weights / 2, s) for s in scales)
         return float(np.exp(seconds)), float(np.expm1(requests))
 
@@ -119,11 +121,9 @@ class FleetDemand:
     def _score(self, rows: Ints, counts: Floats) -> None:
         foreseen = self._predictions[:, rows] / self._totals[:, None]
         keep = max(1 - 1 / EVIDENCE_PERIODS, np.exp(-counts.sum() / EVIDENCE_REQUESTS))
-        earlier = keep * self._evidence
-        for _ in range(4):
-            weights = self._weights()
-            credit = weights * (foreseen @ (counts / (weights @ foreseen + FLOOR)))
-            self._evidence = earlier + credit
+        weights = self._weights()
+        credit = weights * (foreseen @ (counts / (weights @ foreseen + FLOOR)))
+        self._evidence = keep * self._evidence + credit
 
     def _admit(self, files: list[str]) -> None:
         if files:

@@ -198,14 +198,12 @@ class GuidedCache(Cache):
         self._demand.follow(None)
 
     def _value(self, file: str, size: int) -> list[tuple[int, float]]:
-        fleet = self._demand.fleet_shares.get(file, 0.0)
-        local = self._demand.share(file)
-        return self._appraiser.of_one(file, size, local, fleet)
+        return self._appraiser.of_one(file, size, *self._demand.share(file))
 
     def _value_all(self, sizes: dict[str, int]) -> tuple[Parts, Floats]:
         """Return the parts of some files, and the most that each file could be worth."""
         # The less the forecast tells, the more the neighbours will have changed since it was made.
-        self._appraiser.trust = round(max(0, 1 - self._demand.own_weight), 1)
+        self._appraiser.trust = round(self._demand.trust, 1)
         files = list(sizes)
         local, fleet = self._demand.shares(files)
         parts = self._appraiser.of_many(files, np.array(list(sizes.values())), local, fleet)

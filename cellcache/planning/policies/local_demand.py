@@ -34,8 +34,8 @@ PRIOR_REQUESTS = 50
 FLOOR = 1e-4
 """A request to which the blend gave less than this share counts as not foreseen."""
 DOUBT = np.array([1, 1, 2, 2, 2])
-"""To keep any weight, a count must foresee this many times as much as the forecast. Long ones
-would otherwise live on rare files that the forecast leaves out, and add noise to all the rest."""
+"""While there is a forecast, a count must foresee this many times as much to keep any weight. Long
+ones would otherwise live on rare files that the forecast leaves out, and add noise to the rest."""
 LEAST_OWN_WEIGHT = 0.1
 """Counts with less weight than this, together, would add only noise and work."""
 SHORT_MEMORY = 4
@@ -107,16 +107,25 @@ class LocalDemand:
         elif self._requests < BATCH and self._requests.bit_count() == 1:
             self._weigh()  # since the totals of the counts have doubled
 
-    def share(self, file: str) -> float:
-        """Return the probability that the next request here is for a file."""
-        fresh = self._fresh.get(file, 0)
+    @property
+    def trust(self) -> float:
+        """How much the forecast still tells, from 0 to 1."""
+        return max(0.0, 1 - self.own_weight)
+
+    def share(self, file: str) -> tuple[float, float]:
+        """Return a file's share of the next requests that begin here, and of those that pass.
+
+        As far as the forecast fails here, it is taken to fail for those who pass as well.
+        """
+        fleet, fresh = self.fleet_shares.get(file, 0.0), self._fresh.get(file, 0)
         counts = self._counts(file) if self.own_weight else _NEVER
-        predictions = self.fleet_shares.get(file, 0.0), fresh * self._per_fresh, *counts
+        predictions = fleet, fresh * self._per_fresh, *counts
         blended: float = sum(map(mul, self._scales.tolist(), predictions))
-        return max(blended, float(self._burst(fresh)))
+        local = max(blended, float(self._burst(fresh)))
+        return local, local + self.trust * (fleet - local)
 
     def shares(self, files: Sequence[str]) -> tuple[Floats, Floats]:
-        """Return `share` for many files, and their shares in the fleet's forecast."""
+        """Return `share` for many files."""
         fleet = np.array([self.fleet_shares.get(file, 0.0) for file in files])
         shares: Floats = self._scales[0] * fleet
         if self.own_weight:
@@ -125,7 +134,7 @@ class LocalDemand:
             fresh = np.array([self._fresh.get(file, 0) for file in files])
             shares += self._scales[1] * self._per_fresh * fresh
             shares = np.maximum(shares, self._burst(fresh))
-        return shares, fleet
+        return shares, shares + self.trust * (fleet - shares)
 
     def state(self) -> LocalCounts:
         evidence = self._evidence.tolist()
@@ -168,7 +177,7 @@ class LocalDemand:
         credit += (1 / (foreseen.sum(axis=1) + FLOOR)) @ foreseen
         chances[0] += had_forecast.sum()
         chances[1] += (fresh_totals / (fresh_totals + FRESH_REQUESTS)).sum()
-        chances[2:] += BATCH * DOUBT
+        chances[2:] += BATCH + had_forecast.sum() * (DOUBT - 1)
         self._weigh()
 
     def _weigh(self) -> None:
