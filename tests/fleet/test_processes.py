@@ -51,6 +51,7 @@ async def test_a_fleet_on_mosquitto_outlives_killed_and_frozen_processes(start, 
     coordinator = start(*coordinate)
     start("helper", *common, *ids(3, 4, 5, 6, 7, 8))
     fifth = start("helper", *common, *ids(1, 2), "--heartbeat", 1)
+    assert "Waiting for the helpers" in coordinator.stderr.readline()
     assert "trying again" in coordinator.stderr.readline()  # the broker comes last
 
     with broker:
