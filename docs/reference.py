@@ -4,7 +4,7 @@ import ast
 import inspect
 import textwrap
 from collections import defaultdict
-from itertools import pairwise
+from itertools import chain, pairwise
 from pathlib import Path
 
 from typer.main import get_command
@@ -12,6 +12,8 @@ from typer.main import get_command
 from cellcache.cli.app import COMMANDS, build
 from cellcache.config.settings import Connection, Operation
 from cellcache.delivery.settings import Serving
+from cellcache.deploy.compose import TUNABLE, variable
+from cellcache.deploy.dotenv import PASSWORD
 
 FOLDER = Path(__file__).parent
 NOTICE = "<!-- Generated from the code by docs/reference.py. -->"
@@ -39,14 +41,18 @@ SETTINGS_INTRODUCTION = f"""\
 {NOTICE}
 
 These can be set in the environment, which suits services and containers. An option on the command
-line wins, and an empty value means the default. `config/settings.env` is a file to copy and edit.
-The variables that only `docker compose` reads are under [deployment](deployment.md).
+line wins, and an empty value means the default. Times are in seconds, and sizes may have units.
+
+A compose project takes those marked ● from its `.env` file or from your shell. It has
+[a few more of its own](deployment.md#settings).
 """
 
 
 def cell(text):
     """Return text that stays text in a table."""
-    paragraphs = (" ".join(each.split()) for each in text.split("\n\n"))
+    # In help, a backspace marks lines that must not be joined.
+    parts = text.replace("\b", "").strip().split("\n" if "\b" in text else "\n\n")
+    paragraphs = (" ".join(each.split()) for each in parts if each)
     return "<br>".join(each.replace("|", "&#124;").replace("<", "&lt;") for each in paragraphs)
 
 
@@ -97,28 +103,31 @@ def documented_fields(model):
     for node, after in pairwise(body):
         if isinstance(node, ast.AnnAssign) and isinstance(after, ast.Expr):
             default = model.model_fields[node.target.id].default
-            suffix = "" if default in (None, False) else f" Default: {default}."
-            yield f"CELLCACHE_{node.target.id.upper()}", after.value.value + suffix
+            suffix = "" if default in (None, False) else f" Default: {default:,}."
+            yield variable(node.target.id), after.value.value + suffix
+
+
+def marked(name):
+    tunable = {PASSWORD, variable("allow_host"), *map(variable, chain(*TUNABLE.values()))}
+    return f"`{name}`" + " ●" * (name in tunable)
 
 
 def settings_page(commands):
-    fields = {
-        variable: text
-        for model in (Connection, Operation, Serving)
-        for variable, text in documented_fields(model)
-    }
+    fields = dict(chain(*map(documented_fields, (Connection, Operation, Serving))))
+    fields[PASSWORD] = "The password that the dashboard asks for, with any user name."
     uses = defaultdict(lambda: defaultdict(list))
     for name, command in commands.items():
         for option in command.params:
-            if option.envvar:
-                shown = option.opts[0] if option.opts[0].startswith("-") else option.metavar
+            # `deploy` only passes on some settings, which every service reads.
+            if option.envvar and not (name == "deploy" and option.envvar in fields):
+                shown = option.opts[0] if option.opts[0].startswith("-") else "SCENARIO"
                 uses[option.envvar][shown].append(f"[{name}](commands.md#{name})")
     options = [
-        [f"`{variable}`", f"`{shown}`", ", ".join(links)]
-        for variable, by_option in sorted(uses.items())
+        [marked(name), f"`{shown}`", ", ".join(links)]
+        for name, by_option in sorted(uses.items())
         for shown, links in by_option.items()
     ]
-    own = [[f"`{name}`", cell(text)] for name, text in fields.items() if name not in uses]
+    own = [[marked(name), cell(text)] for name, text in fields.items() if name not in uses]
     return "\n".join(
         [
             SETTINGS_INTRODUCTION,

@@ -10,7 +10,7 @@ import typer
 
 from cellcache.broker.tasks import running
 from cellcache.cli.console import out, print_table, progress
-from cellcache.cli.evaluate import show
+from cellcache.cli.results import show
 from cellcache.cli.rounds import first_plan, follow
 from cellcache.cli.serving import serve
 from cellcache.config.plan import Plan

@@ -8,8 +8,7 @@ import typer
 
 from cellcache.cli import options as opt
 from cellcache.cli.console import print_json
-from cellcache.cli.results import show as show
-from cellcache.cli.results import warn_once, working
+from cellcache.cli.results import show, warn_once, working
 from cellcache.cli.trace_options import with_trace_options
 from cellcache.config.errors import InputError
 from cellcache.config.plan import Plan

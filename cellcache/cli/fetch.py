@@ -47,7 +47,8 @@ def command(
         received = done.helper_bytes + done.macro_bytes
         console.out.print(
             f"Helpers served {done.helper_bytes / (received or 1):.1%}: "
-            f"{format_size(done.helper_bytes)} of {format_size(received)}. Wrote {out}.",
+            f"{format_size(done.helper_bytes)} of {format_size(received)} received. "
+            f"Wrote {out}.",
             soft_wrap=True,
         )
         sources = [(f"helper {helper}", size) for helper, size in done.helpers.items()]

@@ -35,8 +35,19 @@ Compact = Annotated[
     ),
 ]
 
-Broker = Annotated[str | None, _fleet("broker", "mqtt://HOST:PORT or mqtts://HOST:PORT.", "URL")]
-Site = Annotated[str | None, _fleet("site", "The fleet's name on a shared broker.", "NAME")]
+Broker = Annotated[
+    str | None,
+    _fleet(
+        "broker",
+        "mqtt://HOST:PORT or mqtts://HOST:PORT. Without it, run starts its own, "
+        "and other commands use mqtt://127.0.0.1:1883.",
+        "URL",
+    ),
+]
+Site = Annotated[
+    str | None,
+    _fleet("site", "The fleet's name on a shared broker; by default, 'default'.", "NAME"),
+]
 State = Annotated[Path | None, _fleet("state", "Keep state across restarts here.", "DIR")]
 Period = Annotated[
     float | None, _fleet("period", "Begin a round this often; 60 by default.", "SECONDS")

@@ -54,13 +54,19 @@ class Connection(Settings):
     broker: str = "mqtt://127.0.0.1:1883"
     site: str = Field("default", min_length=1)
     username: str | None = None
+    """The login on the broker."""
     password: SecretStr | None = None
+    """Its password. Child processes and `docker inspect` can see it here, so prefer the file."""
     password_file: Path | None = None
+    """A file that holds the password."""
     logins_file: Path | None = None
     """JSON that gives each helper of a process its own username and password, by its id."""
     ca_file: Path | None = None
+    """The authorities that may sign the broker's certificate; by default, the system's."""
     cert_file: Path | None = None
+    """A client certificate for the broker."""
     key_file: Path | None = None
+    """Its key, without a passphrase."""
 
     @field_validator("broker")
     @classmethod

@@ -30,6 +30,7 @@ class Serving(Settings):
     link_key: SecretStr | None = None
     """Give files only for links that are signed with this."""
     link_key_file: Path | None = None
+    """A file that holds the key of signed links."""
     access_log: str | None = None
     """The file for the access log, or `off`. By default it is in the state folder."""
     origin_cache: Size = 10**10

@@ -1,4 +1,4 @@
-"""The example settings and the manual list the variables that the commands really read."""
+"""The example settings and the manual name the variables that the commands really read."""
 
 import re
 from pathlib import Path
@@ -22,9 +22,9 @@ def read_by(*names):
     return FIELDS | {p.envvar for name in names for p in COMMANDS[name].params if p.envvar}
 
 
-@pytest.mark.parametrize("page", ["config/settings.env", "docs/deployment.md"])
-def test_every_variable_is_listed_and_no_other(page):
-    listed = set(re.findall(r"CELLCACHE_[A-Z_]+", (ROOT / page).read_text()))
+def test_every_variable_is_listed_and_no_other():
+    pages = "".join((ROOT / "docs" / page).read_text() for page in ("settings.md", "deployment.md"))
+    listed = set(re.findall(r"CELLCACHE_[A-Z_]+", pages))
     assert listed == read_by(*COMMANDS) | READ_BY_COMPOSE
 
 
@@ -35,7 +35,8 @@ def test_a_service_reads_each_setting_that_compose_passes_to_it(role):
 
 def test_the_example_values_are_valid(monkeypatch):
     example = (ROOT / "config" / "settings.env").read_text()
-    for name, value in re.findall(r"^#(CELLCACHE_\w+)=(.*)", example, re.MULTILINE):
+    for name, value in re.findall(r"^(CELLCACHE_\w+)=(.*)", example, re.MULTILINE):
+        assert name in read_by("coordinator")
         monkeypatch.setenv(name, value)
     assert Connection().username == "coordinator@default"
     assert Operation().budget == 2_000_000_000

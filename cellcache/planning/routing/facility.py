@@ -1,4 +1,4 @@
-"""The default solver: prices, annealing and best replies on the compact form of F_JCR.
+"""The default solver: prices, annealing and best replies, with each file at a helper as a facility.
 
 The search holds two things, and may stop at any moment because both are always sound:
 
