@@ -19,7 +19,7 @@ from cellcache.inputs.options import LogOptions
 from cellcache.studies.simulation.schedule import format_seconds
 from cellcache.studies.simulation.tables import best_ordinary
 from cellcache.studies.simulation.workloads import workload_of
-from cellcache.studies.sweeps import with_cache
+from cellcache.studies.sweeps import with_cache, with_deadline
 from tests.support.policies import log_of, news, peer_misses, ring
 
 SLOT = 15_000_000
@@ -42,7 +42,7 @@ web = partial(public, "bu-web/requests.csv.gz", requests_columns="helper=")
 nasa = partial(public, "nasa-http/1995-08-01.tsv")
 short = partial(generated, requests=60_000, days=2)
 
-# The log, the place, each cache and the period.
+# The log, the place (and the slots of a walk, if not its own 3), each cache and the period.
 ROWS = {
     "films-austin": (films, "austin", 126 * SLOT, DAY),
     "films-sf": (films, "sf", 126 * SLOT, DAY),
@@ -51,10 +51,10 @@ ROWS = {
     "news-austin": (generated, "austin", 30 * SLOT, 600),
     "news-sf": (generated, "sf", 30 * SLOT, 600),
     # Files that take several slots, and a crowd whose helpers overlap.
-    "two-slots-austin": (partial(short, size=2 * SLOT), "austin", 10 * 2 * SLOT, 1800),
-    "two-slots-sf": (partial(short, size=2 * SLOT), "sf", 10 * 2 * SLOT, 1800),
-    "four-slots-austin": (partial(short, size=4 * SLOT), "austin", 10 * 4 * SLOT, 1800),
-    "four-slots-sf": (partial(short, size=4 * SLOT), "sf", 10 * 4 * SLOT, 1800),
+    "two-slots-austin": (partial(films, file_size=2 * SLOT), "austin", 60 * SLOT, 7 * DAY),
+    "two-slots-sf": (partial(films, file_size=2 * SLOT), "sf", 60 * SLOT, 7 * DAY),
+    "four-slots-austin": (partial(films, file_size=4 * SLOT), "austin, 6", 120 * SLOT, 7 * DAY),
+    "four-slots-sf": (partial(films, file_size=4 * SLOT), "sf, 6", 120 * SLOT, 7 * DAY),
     "news-crowd": (short, "crowd", 10 * SLOT, 1800),
     "films-crowd": (films, "crowd", 30 * SLOT, 7 * DAY),
     # Other sizes, periods and rates of change.
@@ -73,7 +73,9 @@ ROWS = {
 def place(scenarios, name, cache):
     if name == "alone":
         return ring(1, cache, slot_bytes=SLOT)
-    return with_cache(cellcache.load(scenarios / f"{PLACES[name]}.json"), cache)
+    name, _, slots = name.partition(", ")
+    scenario = with_cache(cellcache.load(scenarios / f"{PLACES[name]}.json"), cache)
+    return with_deadline(scenario, int(slots)) if slots else scenario
 
 
 def compare(data, scenarios, names):

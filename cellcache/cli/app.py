@@ -81,6 +81,8 @@ def build(only: str | None = None) -> typer.Typer:
 
 def main() -> None:
     """Run a command, and turn signals and expected failures into exit codes."""
+    # Our matrices are small. On a busy machine, threads make their products ten times slower.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # numpy reads it when first imported
     name = sys.argv[1] if sys.argv[1:] else None
     is_live = (name in LIVE and "--once" not in sys.argv) or "--live" in sys.argv
     for number in (signal.SIGINT, signal.SIGTERM):
