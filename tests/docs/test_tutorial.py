@@ -21,7 +21,11 @@ def blocks(language):
 
 
 def steady(text):
-    """Leave out what differs from run to run: ports, durations and the width of columns."""
+    """Leave out what differs from run to run: ports, durations and the width of columns.
+
+    The figures of `guided` go too: its forecast is rounded differently by each processor.
+    """
+    text = re.sub(r"^guided .*", lambda line: re.sub(r"[\d.]+%", "%", line[0]), text, flags=re.M)
     return " ".join(re.sub(r"(?<=127\.0\.0\.1:)\d+|[\d.]+ s$", "", text, flags=re.M).split())
 
 
