@@ -11,13 +11,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from cellcache.broker.messages.guidance import ABILITY, Guidance
-from cellcache.broker.messages.rounds import Allocation, Statistics
+from cellcache.broker.messages.rounds import Allocation
 from cellcache.broker.messages.statuses import HelperStatus
 from cellcache.config.plan import Plan
 from cellcache.config.scenario import Scenario
 from cellcache.coordinator.estimates import only
 from cellcache.coordinator.guide import Guide
-from cellcache.coordinator.poll import Questions, Replies
+from cellcache.coordinator.poll import Questions, Replies, questions_for
 from cellcache.coordinator.rounds import as_offered
 
 SHOWN_FILES = 1000
@@ -105,18 +105,10 @@ class GuidedRound:
 
     def _ask(self, guidance: Mapping[str, Guidance]) -> Questions:
         self.step += 1
-        return {
-            helper: Statistics(
-                helper=helper,
-                round=self.number,
-                step=self.step,
-                session=self.session,
-                slot_bytes=self._helpers[helper].slot_bytes or 0,
-                bandwidth=self._helpers[helper].bandwidth or 0,
-                guidance=each,
-            )
-            for helper, each in guidance.items()
-        }
+        contents = {helper: {"guidance": each} for helper, each in guidance.items()}
+        return questions_for(
+            self._helpers, contents, round=self.number, step=self.step, session=self.session
+        )
 
 
 def _abridged(scenario: Scenario) -> Scenario:

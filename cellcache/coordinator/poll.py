@@ -5,6 +5,7 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from cellcache.broker.messages.rounds import Allocation, Proposal, Statistics
+from cellcache.config.scenario import Helper
 
 T = TypeVar("T")
 Reply = Proposal | Allocation
@@ -17,6 +18,21 @@ Ask = Callable[[Mapping[str, dict[str, Any]]], Questions]
 
 WINDOW = 400
 """The most questions in flight. Default brokers drop what waits in a queue past about 1,000."""
+
+
+def questions_for(
+    helpers: Mapping[str, Helper], contents: Mapping[str, dict[str, Any]], **stamp: int
+) -> Questions:
+    """Give each helper its `contents` and its rates, under a `round`, `step` and `session`."""
+    return {
+        helper: Statistics(
+            helper=helper,
+            slot_bytes=helpers[helper].slot_bytes or 0,
+            bandwidth=helpers[helper].bandwidth or 0,
+            **(stamp | content),
+        )
+        for helper, content in contents.items()
+    }
 
 
 class Poll:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cellcache.broker.bundlings import Bundling, Bundlings
-from cellcache.broker.messages.rounds import Allocation, CurrentScenario, Proposal, Statistics
+from cellcache.broker.messages.rounds import Allocation, CurrentScenario, Proposal
 from cellcache.broker.messages.statuses import HelperStatus
 from cellcache.broker.outline import outline
 from cellcache.config.plan import Figures
@@ -17,7 +17,7 @@ from cellcache.config.settings import Operation
 from cellcache.coordinator.drift import steadied
 from cellcache.coordinator.membership import name_some
 from cellcache.coordinator.orders import Order, bundled_orders, carry_out, confirms, listed_order
-from cellcache.coordinator.poll import Questions, Replies, Steps
+from cellcache.coordinator.poll import Questions, Replies, Steps, questions_for
 from cellcache.coordinator.result import RoundResult
 from cellcache.coordinator.stocktaking import pins_of, take_stock
 from cellcache.planning.bundles import Bundles
@@ -208,18 +208,9 @@ class Round:
 
     def _ask(self, contents: Mapping[str, dict[str, Any]]) -> Questions:
         self.step += 1
-        return {
-            helper: Statistics(
-                helper=helper,
-                round=self.number,
-                step=self.step,
-                session=self.session,
-                slot_bytes=self._helpers[helper].slot_bytes or 0,
-                bandwidth=self._helpers[helper].bandwidth or 0,
-                **content,
-            )
-            for helper, content in contents.items()
-        }
+        return questions_for(
+            self._helpers, contents, round=self.number, step=self.step, session=self.session
+        )
 
 
 def as_offered(helper: Helper, status: HelperStatus | None) -> Helper:
