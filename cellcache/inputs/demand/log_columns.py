@@ -61,7 +61,7 @@ _UNFAMILIAR = {  # what a column of unknown name holds, if it would change the r
     "method": _BY_CONTENT["method"],
     "status": _BY_CONTENT["status"],
     "client": _ADDRESS,
-    "query": re.compile(r"\??[\w.%-]+=[^\s;]*"),
+    "query": re.compile(r"(?!fwd=)\??[\w.%-]+=[^\s;]*"),  # fwd= is a miss in Cache-Status
     "host": _SITE,
 }
 

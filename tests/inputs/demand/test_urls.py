@@ -47,6 +47,11 @@ def test_a_column_that_could_change_the_result_gets_a_warning(cells, role, caplo
     assert files(["/x", "/x"], other=cells, requests_columns=f"{role}=4") != {"/x": 2}
 
 
+def test_a_cache_status_is_not_taken_for_a_query(caplog):
+    assert files(["/x", "/x"], cache=["fwd=uri-miss", "fwd=stale"]) == {"/x": 2}
+    assert "query" not in caplog.text
+
+
 def test_hosts_at_the_end_of_a_line_get_a_warning(tmp_path, caplog):
     entry = 'c - - [26/Oct/2025:00:50:10 +0000] "GET /x HTTP/1.1" 200 5 "-" "A b.c" 0.1 "{}.org"\n'
     log = write(tmp_path, entry.format("a") + entry.format("b"))
