@@ -18,7 +18,7 @@ from cellcache.delivery.protocol import Unavailable
 log = logging.getLogger(__name__)
 
 FEW_CLIENTS = 20
-"""A response that waits for its client holds a piece in memory. Past so many, pieces are small."""
+"""Each response holds a piece in memory. Past so many at once, pieces are small."""
 SMALL_PIECE = 2**16
 UNSENT_BYTES = 2**17
 _STATUS_LINES = {200: "HTTP/1.1 200 OK", 206: "HTTP/1.1 206 Partial Content"}
@@ -33,7 +33,7 @@ class Progress:
 
 
 class _Responses:
-    waiting = 0
+    under_way = 0
 
 
 class _Sent(web.StreamResponse):
@@ -68,11 +68,26 @@ async def send_body(
 
     The length is stated, or the body is chunked, so a client always notices a cut.
     """
-    offset, stop, progress = span.start, span.stop, progress or Progress()
-    if stop != UNKNOWN_SIZE and status != 304:
-        fields += (("Content-Length", str(stop - offset)),)
+    if span.stop != UNKNOWN_SIZE and status != 304:
+        fields += (("Content-Length", str(span.stop - span.start)),)
     if not span or request.method == "HEAD":
         return web.StreamResponse(status=status, headers=CIMultiDict(fields))
+    _Responses.under_way += 1  # before the first read, or a rush of clients would all be the first
+    try:
+        return await _send_pieces(request, status, fields, body, span, progress or Progress())
+    finally:
+        _Responses.under_way -= 1
+
+
+async def _send_pieces(
+    request: web.BaseRequest,
+    status: int,
+    fields: Fields,
+    body: Body,
+    span: range,
+    progress: Progress,
+) -> web.StreamResponse:
+    offset, stop = span.start, span.stop
     piece = await body.read(offset, _next_length(offset, stop))
     is_usual = status in _STATUS_LINES and request.keep_alive and request.version == HttpVersion11
     if is_usual and len(piece) == stop - offset <= SMALL_PIECE:
@@ -81,7 +96,7 @@ async def send_body(
             await request.writer.write(_head(status, fields, int(time.time())) + piece)
             await request.writer.drain()
         return _SENT
-    if len(span) > CHUNK_BYTES or _Responses.waiting >= FEW_CLIENTS:
+    if len(span) > CHUNK_BYTES or _Responses.under_way > FEW_CLIENTS:
         _send_only_as_read(request)
     response = web.StreamResponse(status=status, headers=CIMultiDict(fields))
     try:
@@ -89,11 +104,7 @@ async def send_body(
         while piece:
             offset += len(piece)
             progress.sent += len(piece)
-            _Responses.waiting += 1
-            try:
-                await response.write(piece)
-            finally:
-                _Responses.waiting -= 1
+            await response.write(piece)
             piece = b""  # not held while the next is awaited
             if offset < stop:
                 piece = await body.read(offset, _next_length(offset, stop))
@@ -123,7 +134,7 @@ def _head(status: int, fields: Fields, second: int) -> bytes:
 
 def _next_length(offset: int, stop: int) -> int:
     """A player may hang up at any time, so only a body that is one chunk goes in one piece."""
-    if _Responses.waiting >= FEW_CLIENTS:
+    if _Responses.under_way > FEW_CLIENTS:
         length = SMALL_PIECE
     else:
         length = CHUNK_BYTES if stop <= CHUNK_BYTES else CHUNK_BYTES // 4
