@@ -97,20 +97,18 @@ def main():
     _, aca, usual = runs["Austin"]
     fleet = [measured(austin, "run", "--once", "--storage", s) for s in ("cooperative", "aca")]
     assert fleet[0].plan == usual.plan
-    print(
-        "\n| `cooperative` | Time | Against | Time | Ratio | in CPU time | Target | Peak memory |"
-    )
-    print("|---" * 8 + "|")
-    for name, run, peer_name, peer, target in [
-        ("`plan`", usual, "`aca`", aca, 5),
-        ("`run --once`", fleet[0], "`aca`", fleet[1], 10),
-        ("`plan`, 30 slots", runs["Austin, 30 slots"][-1], "3 slots", usual, 20),
-        ("`plan`, tenfold", runs["Austin, tenfold"][-1], "Austin", usual, 100),
+    print("\n| `cooperative` | Time | Against | Time | Ratio | in CPU time | Peak memory |")
+    print("|---" * 7 + "|")
+    for name, run, peer_name, peer in [
+        ("`plan`", usual, "`aca`", aca),
+        ("`run --once`", fleet[0], "`aca`", fleet[1]),
+        ("`plan`, 30 slots", runs["Austin, 30 slots"][-1], "3 slots", usual),
+        ("`plan`, tenfold", runs["Austin, tenfold"][-1], "Austin", usual),
     ]:
         print(
             f"| {name} | {run.seconds:.1f} s | {peer_name} | {peer.seconds:.1f} s "
             f"| {run.seconds / peer.seconds:.1f} | {run.cpu_seconds / peer.cpu_seconds:.1f} "
-            f"| {target} | {run.megabytes:.0f} MB |"
+            f"| {run.megabytes:.0f} MB |"
         )
 
 

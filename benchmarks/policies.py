@@ -10,6 +10,7 @@ SCENARIOS has austin-623.json, san-francisco-161.json and melbourne-125.json.
 import resource
 import sys
 import time
+import timeit
 from functools import partial
 from pathlib import Path
 
@@ -105,25 +106,23 @@ def compare(data, scenarios, names):
         print(f"| {' | '.join(cells)} |", flush=True)
 
 
-def seconds(work):
-    started = time.process_time()
-    work()
-    return time.process_time() - started
+def seconds(work, runs):
+    return min(timeit.repeat(work, "gc.enable()", time.process_time, repeat=runs, number=1))
 
 
 def speed(data, scenarios, names):
     """Time all of `simulate` but reading the log. The peer is handed its walks."""
     scenario, log = place(scenarios, "sf", 30 * SLOT), generated(data)
     peer = partial(peer_misses, "LRU", scenario, workload_of(scenario, log, [], LogOptions(), 0))
-    longer = generated(data, requests=3_000_000)
-    print("| Policy | Seconds of CPU | Times libCacheSim's LRU | Ten times the log takes |")
-    print("|---" * 4 + "|")
+    larger = [generated(data, requests=3_000_000, days=days) for days in (70, 7)]
+    print("| Policy | Seconds | Times libCacheSim's LRU | Ten times as long | Ten times as busy |")
+    print("|---" * 5 + "|")
     for name in names:
         play = partial(cellcache.simulate, scenario, policies=name, period=600)
-        theirs, ours = seconds(peer), seconds(partial(play, log))
-        theirs = (theirs + seconds(peer)) / 2
-        growth = seconds(partial(play, longer)) / ours
-        print(f"| `{name}` | {ours:.2f} | {ours / theirs:.1f} | {growth:.1f} times |", flush=True)
+        theirs, ours = seconds(peer, runs=3), seconds(partial(play, log), runs=3)
+        runs = 3 if name in ORDINARY else 1
+        growth = " | ".join(f"{seconds(partial(play, each), runs) / ours:.1f}" for each in larger)
+        print(f"| `{name}` | {ours:.2f} | {ours / theirs:.1f} | {growth} |", flush=True)
     print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB")
 
 

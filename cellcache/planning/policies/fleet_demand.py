@@ -74,8 +74,12 @@ class FleetDemand:
         self.sizes[rows] = [size for size, _ in requests.values()]
         self._counts[:, rows] += counts
         self._predict()
-        if len(self.files) > MAX_TRACKED_FILES:
-            self._keep(np.argsort(-self.shares(), kind="stable")[: MAX_TRACKED_FILES * 3 // 4])
+        self.trim(MAX_TRACKED_FILES)
+
+    def trim(self, most: int) -> None:
+        """If more than so many files are counted, forget those that are least expected."""
+        if len(self.files) > most:
+            self._keep(np.argsort(-self.shares(), kind="stable")[: most * 3 // 4])
 
     def forget(self, file: str) -> None:
         """Expect no more requests for a file, until some come."""

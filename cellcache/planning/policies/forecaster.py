@@ -31,6 +31,8 @@ from cellcache.planning.policies.local_demand import FIRST_BLEND
 
 PUBLISHED_CACHES = 16
 """The forecast stops at the files that would fill so many of the largest cache."""
+TRACKED_FORECASTS, LEAST_TRACKED_FILES = 8, 5000
+"""Beyond so many times the forecast's files, counts would slow every period and tell nothing."""
 TRAFFIC_REQUESTS = 200
 """Where requests begin is judged by the latest, about so many for each helper."""
 DRIFT = 0.1
@@ -114,6 +116,7 @@ class Forecaster:
         self._requests, self._begun, self._time = {}, Counter(), now
         self._stocks = {helper: report.stock for helper, report in self._reports.items()}
         forecast = self._forecast(now)
+        self._demand.trim(max(LEAST_TRACKED_FILES, TRACKED_FORECASTS * len(forecast.files)))
         self._allowances = None
         if budget is not None:
             wishes = {helper: report.wishes for helper, report in self._reports.items()}

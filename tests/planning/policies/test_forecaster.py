@@ -66,6 +66,13 @@ def test_memory_is_bounded_and_keeps_what_is_popular(monkeypatch):
     assert (len(forecast.files), forecast.files[0]) == (50, "f0")
 
 
+def test_files_far_beyond_the_forecast_are_not_counted_for_ever():
+    forecaster = Forecaster(60, published=50)
+    forecast = fed(forecaster, ([0] * 5 + list(range(n, n + 900)) for n in range(1, 9000, 900)))
+    assert len(forecaster.state().counts.files) <= 5000
+    assert forecast.files[0] == "f0"
+
+
 def test_a_restart_changes_no_later_forecast():
     periods, steady = list(changing(30, 10)), Forecaster(60)
     fed(steady, periods[:20])
