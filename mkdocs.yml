@@ -3,6 +3,7 @@ site_description: Plan and run caches in small cells, on a fleet of agents over 
 theme:
   name: readthedocs
   highlightjs: false  # it would be fetched from another site
+extra_css: [tables.css]
 exclude_docs: "*.py"
 
 validation:

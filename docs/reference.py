@@ -64,7 +64,8 @@ def table(header, rows):
 def meaning(option):
     text = option.help or ""
     has_default = option.default not in (None, False, (), []) and option.show_default
-    return cell(f"{text} Default: {option.default}." if has_default else text)
+    gap = "\n" if "\b" in text else " "
+    return cell(f"{text}{gap}Default: {option.default}." if has_default else text)
 
 
 def usage(option):
