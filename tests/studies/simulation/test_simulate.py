@@ -167,9 +167,10 @@ def test_the_table_puts_each_figure_beside_the_best_ordinary_cache():
 
 def test_the_page_s_own_policy_runs(monkeypatch, capsys):
     monkeypatch.setitem(POLICIES, "fifo", None)  # so that it is removed afterwards
-    names = {"scenario": ring(1, 2), "log": log_of([0, 1, 0, 2, 0])}
-    exec(re.search(r"```python\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL)[1], names)
-    assert [row.served_requests for row in names["result"].rows] == [1, 2]
+    monkeypatch.chdir(PAGE.parents[1])
+    exec(re.search(r"```python\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL)[1], {})
+    result = cellcache.simulate(ring(1, 2), log_of([0, 1, 0, 2, 0]), policies=["fifo", "lru"])
+    assert [row.served_requests for row in result.rows] == [1, 2]
 
 
 def test_the_command_reads_several_logs_and_writes_its_files(tmp_path):
