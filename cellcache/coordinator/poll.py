@@ -21,15 +21,23 @@ WINDOW = 400
 
 
 def questions_for(
-    helpers: Mapping[str, Helper], contents: Mapping[str, dict[str, Any]], **stamp: int
+    helpers: Mapping[str, Helper],
+    contents: Mapping[str, dict[str, Any]],
+    *,
+    round: int,
+    step: int,
+    session: int,
 ) -> Questions:
-    """Give each helper its `contents` and its rates, under a `round`, `step` and `session`."""
+    """Give each helper its `contents` and its rates."""
     return {
         helper: Statistics(
             helper=helper,
+            round=round,
+            step=step,
+            session=session,
             slot_bytes=helpers[helper].slot_bytes or 0,
             bandwidth=helpers[helper].bandwidth or 0,
-            **(stamp | content),
+            **content,
         )
         for helper, content in contents.items()
     }
