@@ -11,7 +11,6 @@ import hashlib
 import json
 import os
 import re
-import socket
 import statistics
 import subprocess
 import sys
@@ -35,6 +34,7 @@ from cellcache.broker.topics import Subscription
 from cellcache.config.scenario import Scenario
 from cellcache.config.settings import Connection
 from cellcache.delivery.coding import SymbolLayout
+from tests.support.brokers import free_port
 
 SECONDS, REPEATS = 3, 3
 HEARTBEAT = 0.5
@@ -58,11 +58,6 @@ function request()
   return wrk.format(nil, base .. n)
 end
 """
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 @contextmanager
